@@ -1,0 +1,56 @@
+"""Gas-separation membrane plants as IDAES flowsheets, optimised with IPOPT."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError, SolveError
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CompressorTrain",
+    "Expander",
+    "GasMembrane",
+    "InputError",
+    "MembranePlantCosting",
+    "SolveError",
+    "VacuumPump",
+    "fit",
+    "get_solver",
+    "optimise",
+    "optimize",
+    "pareto",
+    "save",
+    "simulate",
+    "sweep",
+    "use_bundled_ipopt",
+]
+
+if TYPE_CHECKING:
+    from .reports.files import save
+    from .solvers.interface import get_solver, use_bundled_ipopt
+    from .studies.api import fit, optimise, optimize, pareto, simulate, sweep
+    from .units.costing import MembranePlantCosting
+    from .units.machines import CompressorTrain, Expander, VacuumPump
+    from .units.membrane import GasMembrane
+
+# Names load on first use: importing IDAES takes seconds, and --help or a typing error should not wait for it.
+_HOMES = {
+    "reports.files": ("save",),
+    "solvers.interface": ("get_solver", "use_bundled_ipopt"),
+    "studies.api": ("fit", "optimise", "optimize", "pareto", "simulate", "sweep"),
+    "units.costing": ("MembranePlantCosting",),
+    "units.machines": ("CompressorTrain", "Expander", "VacuumPump"),
+    "units.membrane": ("GasMembrane",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,139 @@
+"""Choosing between an installed IPOPT and the bundled one, as ordinary Pyomo solvers."""
+
+import shutil
+import subprocess
+import sysconfig
+import tempfile
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import files
+from pathlib import Path
+from typing import Any
+
+import idaes  # noqa: F401  (puts the folder of `idaes get-extensions` on PATH)
+import pyomo.environ as pyo
+from pyomo.common import Executable
+from pyomo.contrib.solver.solvers.ipopt import LegacyIpoptSolver
+from pyomo.core.expr import ExternalFunctionExpression
+
+from ..errors import InputError, SolveError
+from .nl import EXTERNAL_FUNCTIONS, NEEDS_EXTENSIONS
+
+BRIDGE = "membrane-flowsheet-ampl"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The solver in use: an executable, or the bundled library if there is none."""
+
+    executable: str | None = None
+
+    @property
+    def bundled(self) -> bool:
+        return self.executable is None
+
+
+@cache
+def _bridge_path() -> str:
+    recorded = (str(file.locate()) for file in files("membrane-flowsheet") or () if file.stem == BRIDGE)
+    found = shutil.which(BRIDGE, path=sysconfig.get_path("scripts")) or next(recorded, None) or shutil.which(BRIDGE)
+    if found is None:
+        raise SolveError(f"The program {BRIDGE} is missing. Install membrane-flowsheet again with pip.")
+    return str(Path(found).resolve())
+
+
+@cache
+def _runs(executable: str) -> bool:
+    """Whether the program solves a problem. A build that lacks a shared library exists but does not."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=0)
+    model.objective = pyo.Objective(expr=(model.x - 1) ** 2)
+    with tempfile.TemporaryDirectory() as folder:
+        model.write(str(Path(folder, "probe.nl")))
+        try:
+            subprocess.run([executable, "probe.nl", "-AMPL"], cwd=folder, capture_output=True, timeout=20, check=True)
+        except (OSError, subprocess.SubprocessError):
+            return False
+        return Path(folder, "probe.sol").is_file()
+
+
+def installed_ipopt() -> str | None:
+    """The `ipopt` that Pyomo would run, whether or not it works."""
+    path = Executable("ipopt").path()
+    return shutil.which("ipopt") if path is None or Path(path).stem == BRIDGE else path
+
+
+def choose(name: str | None = None) -> Choice:
+    """`name` is "auto" (or None), "bundled", or the name or path of an executable such as "ipopt"."""
+    if name == "bundled":
+        return Choice()
+    path = installed_ipopt() if name in (None, "auto", "ipopt") else shutil.which(str(name))
+    if path and _runs(path := str(Path(path).absolute())):
+        return Choice(path)
+    if name in (None, "auto"):
+        return Choice()
+    raise InputError(
+        f"solver: '{name}' {'does not run' if path else 'was not found'}. "
+        "Give 'auto', 'bundled', or the name or path of a working IPOPT executable."
+    )
+
+
+class _ChecksModel:
+    """Refuses, with the mend, a model that the bundled IPOPT cannot read. Pyomo would hide the program's message."""
+
+    def solve(self, model: Any, *args: Any, **kwargs: Any) -> Any:
+        for row in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
+            if _calls_external(row.expr):
+                raise SolveError(f"{row.name}: {NEEDS_EXTENSIONS.format(what=EXTERNAL_FUNCTIONS)}")
+        return super().solve(model, *args, **kwargs)  # type: ignore[misc]
+
+
+def _calls_external(expression: Any) -> bool:
+    waiting, seen = [expression], set()
+    while waiting:
+        node = waiting.pop()
+        if id(node) in seen or not (hasattr(node, "is_expression_type") and node.is_expression_type()):
+            continue
+        seen.add(id(node))
+        if isinstance(node, ExternalFunctionExpression) and not node.is_fixed():
+            return True
+        waiting.extend(node.args)
+    return False
+
+
+class _BundledIpopt(_ChecksModel, LegacyIpoptSolver):
+    pass
+
+
+def get_solver(name: str | None = None, options: dict[str, Any] | None = None) -> Any:
+    """A Pyomo solver that runs IPOPT and honours the model's scaling factors.
+
+    By default that is the `ipopt` of `idaes get-extensions` or of PATH if it works, and otherwise the bundled one.
+    `name` forces "bundled" or names an executable. `options` are IPOPT's own.
+    """
+    choice = choose(name)
+    kind = _BundledIpopt if choice.bundled else LegacyIpoptSolver
+    solver = kind(
+        executable=choice.executable or _bridge_path(),
+        writer_config={"scale_model": True, "linear_presolve": False},
+    )
+    for key, value in (options or {}).items():
+        solver.options[key] = value
+    return solver
+
+
+def use_bundled_ipopt() -> bool:
+    """Make Pyomo's and IDAES's own `ipopt` and `ipopt_v2` run the bundled IPOPT, in this process.
+
+    Changes nothing, and returns False, where a working IPOPT is installed.
+    """
+    if not choose().bundled:
+        return False
+    if Executable("ipopt").path() != _bridge_path():
+        Executable("ipopt").set_path(_bridge_path())
+        for name in ("ipopt", "ipopt_v2"):
+            stock, doc = pyo.SolverFactory.get_class(name), pyo.SolverFactory.doc(name)
+            if isinstance(stock, type):  # not so where IDAES has put its own wrapper in the factory
+                pyo.SolverFactory.unregister(name)
+                pyo.SolverFactory.register(name, doc)(type(stock.__name__, (_ChecksModel, stock), {}))
+    return True

@@ -1,0 +1,131 @@
+"""A model written and compiled once, then solved again and again with other values, bounds and scaling."""
+
+import contextlib
+import io
+import logging
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError, PyomoException
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from .interface import Choice, get_solver
+from .nl import NlProblem, Scaling
+
+log = logging.getLogger(__name__)
+
+COLD: dict[str, Any] = {
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-10,
+    "acceptable_iter": 0,  # a point that is only "acceptable" is not converged
+    "max_iter": 300,
+    "mu_init": 1e-3,
+    "bound_push": 1e-6,
+    "bound_frac": 1e-6,
+    "bound_relax_factor": 1e-10,
+    "nlp_scaling_method": "none",
+}
+WARM = COLD | {
+    "warm_start_init_point": "yes",
+    "max_iter": 80,
+    "mu_init": 1e-6,
+    "warm_start_bound_push": 1e-8,
+    "warm_start_bound_frac": 1e-8,
+    "warm_start_slack_bound_push": 1e-8,
+    "warm_start_slack_bound_frac": 1e-8,
+    "warm_start_mult_bound_push": 1e-8,
+}
+# The rows are already equilibrated, and MUMPS's own scaling and spare memory cost more than they give.
+MUMPS = {"mumps_permuting_scaling": 0, "mumps_scaling": 0, "mumps_mem_percent": 100, "mumps_pivot_order": 0}
+
+Duals = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass
+class Attempt:
+    converged: bool
+    message: str
+    duals: Duals | None = None
+
+
+class KeptSolver:
+    """Solves `model` as it stands at each call.
+
+    Values, bounds and scaling may change between calls, and variables that were free when the solver was made may
+    be fixed and freed. The constraints may not change, nor may a variable that was fixed be freed.
+    """
+
+    def __init__(self, model: Any, choice: Choice) -> None:
+        self.model, self.choice = model, choice
+        fixed = [v for v in model.component_data_objects(pyo.Var) if v.fixed]
+        text = io.StringIO()
+        for v in fixed:
+            v.fixed = False
+        try:
+            info = NLWriter().write(model, text, scale_model=False, linear_presolve=False)
+        finally:
+            for v in fixed:
+                v.fixed = True
+        self.variables, self._constraints = info.variables, info.constraints
+        self._column = {id(v): i for i, v in enumerate(self.variables)}
+        self._problem = NlProblem(text.getvalue(), [i for i, v in enumerate(self.variables) if v.fixed])
+        self._scaling = Scaling(np.ones(len(self.variables)), np.ones(len(self._constraints)))
+
+    def values(self) -> np.ndarray:
+        return np.array([v.value for v in self.variables], float)
+
+    def load(self, values: np.ndarray) -> None:
+        for v, x in zip(self.variables, values.tolist(), strict=True):
+            v.set_value(x, skip_validation=True)
+
+    def scale(self, nominal: Iterable[tuple[Any, float]]) -> None:
+        """Divide each variable by its nominal size, and each constraint by its largest derivative."""
+        factors = np.ones(len(self.variables))
+        for v, size in nominal:
+            if (column := self._column.get(id(v))) is not None:
+                factors[column] = 1 / size
+        self._scaling = Scaling(factors, self._problem.row_scaling(self.values(), factors))
+
+    def export_scaling(self) -> None:
+        """Put the factors on the model, where any other Pyomo solver finds them."""
+        if self.model.component("scaling_factor") is None:
+            self.model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+        self.model.scaling_factor.update(zip(self.variables, self._scaling.x.tolist(), strict=True))
+        self.model.scaling_factor.update(zip(self._constraints, self._scaling.g.tolist(), strict=True))
+
+    def solve(self, duals: Duals | None = None, max_iter: int | None = None) -> Attempt:
+        """Solve from the model's values, warm if `duals` are given. The values change only on success."""
+        verbose = log.isEnabledFor(logging.DEBUG)
+        options = (COLD if duals is None else WARM) | ({"max_iter": max_iter} if max_iter else {})
+        with contextlib.redirect_stdout(sys.stderr) if verbose else contextlib.nullcontext():
+            if not self.choice.bundled:
+                return self._run_executable(options, verbose)
+            x = self.values()
+            bounds = np.array([(v.value, v.value) if v.fixed else v.bounds for v in self.variables], float)
+            lower, upper = np.nan_to_num(bounds[:, 0], nan=-1e300), np.nan_to_num(bounds[:, 1], nan=1e300)
+            lower[lower == -1e300], upper[upper == 1e300] = -np.inf, np.inf
+            options = options | MUMPS | {"print_level": 5 if verbose else 0, "sb": "yes", "option_file_name": ""}
+            outcome = self._problem.solve(x, (lower, upper), self._scaling, options, duals)
+        log.info("IPOPT: %s after %d iterations", outcome.status, outcome.iterations)
+        if outcome.status not in ("Solve_Succeeded", "Feasible_Point_Found"):
+            return Attempt(False, outcome.status.replace("_", " ").lower())
+        self.load(outcome.x.clip(lower, upper))
+        return Attempt(True, "converged", (outcome.lam_x, outcome.lam_g))
+
+    def _run_executable(self, options: dict[str, Any], verbose: bool) -> Attempt:
+        self.export_scaling()
+        try:
+            results = get_solver(self.choice.executable, options).solve(self.model, tee=verbose, load_solutions=False)
+        except (ApplicationError, PyomoException) as error:
+            return Attempt(False, str(error))
+        if not pyo.check_optimal_termination(results):
+            return Attempt(False, str(results.solver.termination_condition))
+        self.model.solutions.load_from(results)
+        for v in self.variables:
+            if not v.fixed:
+                v.set_value(float(np.clip(v.value, *v.bounds)) if v.has_lb() or v.has_ub() else v.value)
+        return Attempt(True, "converged")
