@@ -1,4 +1,4 @@
-"""A module's profile on a mesh of Gauss-Legendre elements: Newton's method, regrading and the error estimate."""
+"""A module's profile on a mesh of Gauss-Legendre elements, and Newton's method for it."""
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
@@ -16,15 +16,28 @@ def tableau(points: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     A single point sits at the outlet: that is complete mixing.
     """
     c = (np.polynomial.legendre.leggauss(points)[0] + 1) / 2 if points > 1 else np.ones(1)
-    return c, _integrals(c, c), _integrals(c, np.ones(1))[0]
+    return c, integrals(c, c), integrals(c, np.ones(1))[0]
 
 
-def _basis(c: np.ndarray, at: np.ndarray) -> np.ndarray:
+@cache
+def _weights(points: int, damped: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The weights that integrate from the left edge to each point, and from each point to the right edge.
+
+    Gauss's rule carries the error of an unresolved front along undamped. `damped` adds the term that makes it the
+    upwind discontinuous Galerkin rule, one order less exact but L-stable both ways, for use on rough meshes.
+    """
+    c, a, b = tableau(points)
+    highest = np.polynomial.legendre.Legendre.basis(points - 1)(2 * c - 1)
+    extra = np.outer(highest, highest * b) / 2 if damped and points > 1 else 0.0
+    return a + extra, b - a + extra
+
+
+def basis(c: np.ndarray, at: np.ndarray) -> np.ndarray:
     """The Lagrange polynomials of the points `c`, evaluated at `at`."""
     return at[:, None] ** np.arange(len(c)) @ np.linalg.inv(np.vander(c, increasing=True))
 
 
-def _integrals(c: np.ndarray, at: np.ndarray) -> np.ndarray:
+def integrals(c: np.ndarray, at: np.ndarray) -> np.ndarray:
     """The same polynomials, integrated from 0 to `at`."""
     powers = np.arange(1, len(c) + 1)
     return at[:, None] ** powers / powers @ np.linalg.inv(np.vander(c, increasing=True))
@@ -38,6 +51,7 @@ class Profile:
     area: float
     widths: np.ndarray
     unknowns: np.ndarray
+    damped: bool = False
 
     @property
     def points(self) -> int:
@@ -65,9 +79,9 @@ class Profile:
     @cached_property
     def at_points(self) -> tuple[np.ndarray, np.ndarray]:
         """The same integrals at each collocation point."""
-        _, a, b = tableau(self.points)
+        ahead, back = _weights(self.points, self.damped)
         steps = self.widths[:, None, None] * self.rates
-        return self.at_edges[0][:-1, None] + a @ steps, self.at_edges[1][1:, None] + (b - a) @ steps
+        return self.at_edges[0][:-1, None] + ahead @ steps, self.at_edges[1][1:, None] + back @ steps
 
     @cached_property
     def crossed(self) -> np.ndarray:
@@ -98,8 +112,8 @@ class Profile:
 
     def admissible(self) -> bool:
         """Whether the equations can be evaluated: gas is left on the feed side, and no pressure has run out."""
-        for integrals in (self.at_points, self.at_edges):
-            feed_side, _, high, low = self.module.sides(self.area, *integrals)
+        for pair in (self.at_points, self.at_edges):
+            feed_side, _, high, low = self.module.sides(self.area, *pair)
             if not (feed_side.sum(-1).min() > 0 and high.min() > 0 and low.min() >= 0):
                 return False
         return True
@@ -109,8 +123,8 @@ class Profile:
         floor = -1e-3 * self.module.inflow
         feed_side = self.module.sides(self.area, *self.at_points)[0]
         flows = (feed_side > floor).all() and (self.retentate > floor).all() and (self.permeate > floor).all()
-        total = self.unknowns[..., -1]
-        return bool(flows and self.y.min() > -0.02 and total.min() > -1e-3 * total.max() and self.permeate.sum() > 0)
+        total, fractions = self.unknowns[..., -1], self.y.min() > (-0.15 if self.damped else -0.02)
+        return bool(flows and fractions and total.min() > -1e-3 * total.max() and self.permeate.sum() > 0)
 
 
 @lru_cache(maxsize=32)
@@ -134,7 +148,7 @@ class _Linearised:
         module, h = profile.module, profile.widths
         elements, c, w = profile.unknowns.shape
         d, n = profile.rates.shape[-1], len(module.gases)
-        _, a, b = tableau(c)
+        b, (ahead, back) = tableau(c)[2], _weights(c, profile.damped)
         self.row_scale = 1 / np.concatenate([module.flux_scale, profile.scales[n:], profile.scales[:n], [1.0]])
 
         # Complex steps give the derivatives of every point's equations at once, to rounding error.
@@ -145,7 +159,8 @@ class _Linearised:
         by_before, by_after = slopes[..., w : w + d], slopes[..., w + d :]
 
         own = np.zeros((elements, c, w, c, w))
-        own[..., :d] = by_before[:, :, :, None] * a[:, None, :, None] + by_after[:, :, :, None] * (b - a)[:, None, :, None]
+        own[..., :d] = by_before[:, :, :, None] * ahead[:, None, :, None]
+        own[..., :d] += by_after[:, :, :, None] * back[:, None, :, None]
         own *= h[:, None, None, None, None]
         for i in range(c):
             own[:, i, :, i] += slopes[:, i, :, :w]
@@ -181,14 +196,14 @@ class _Linearised:
         return step, float(np.abs(step * self.weights).max())
 
 
-def newton(profile: Profile, tolerance: float = 1e-11, limit: int = 14) -> Profile | None:
+def newton(profile: Profile, tolerance: float = 1e-11, limit: int = 30) -> Profile | None:
     """The solution on the profile's own mesh, or None. A step is halved until the next one would be shorter."""
     with np.errstate(all="ignore"):
         for _ in range(limit if profile.admissible() else 0):
             linear = _Linearised(profile)
             step, size = linear.step(linear.residuals)
             for damping in 0.5 ** np.arange(7):
-                trial = replace(profile, unknowns=profile.unknowns + damping * step)
+                trial = replace(profile, unknowns=profile.module.advance(profile.unknowns, damping * step))
                 if not trial.admissible():
                     continue
                 rest, left = linear.step(trial.module.residuals(trial.area, trial.unknowns, *trial.at_points))
@@ -202,67 +217,3 @@ def newton(profile: Profile, tolerance: float = 1e-11, limit: int = 14) -> Profi
                 return None
             profile = trial
     return None
-
-
-def remeshed(profile: Profile, widths: np.ndarray) -> Profile:
-    """The profile interpolated onto other elements, keeping what has crossed up to each new boundary."""
-    c = tableau(profile.points)[0]
-    starts = np.concatenate([[0], widths.cumsum()[:-1]])
-
-    def locate(local: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        z = (starts[:, None] + widths[:, None] * local).ravel()
-        k = (np.searchsorted(profile.edges, z, "right") - 1).clip(0, len(profile.widths) - 1)
-        return k, (z - profile.edges[k]) / profile.widths[k]
-
-    k, within = locate(c)
-    unknowns = np.einsum("pi,piw->pw", _basis(c, within), profile.unknowns[k]).reshape(len(widths), len(c), -1)
-    even = np.linspace(0, 1, len(c) + 1)
-    k, within = locate(even)
-    inside = profile.widths[k, None] * np.einsum("pi,pid->pd", _integrals(c, within), profile.rates[k])
-    integral = (profile.at_edges[0][k] + inside).reshape(len(widths), len(even), -1)
-    rates = np.linalg.inv(_integrals(c, even[1:])) @ (integral[:, 1:] - integral[:, :1]) / widths[:, None, None]
-    unknowns[..., : rates.shape[-1]] = rates
-    return Profile(profile.module, profile.area, widths, unknowns)
-
-
-def roughness(profile: Profile) -> np.ndarray:
-    """For each element, the size of the highest term of its polynomials. It falls as width ** points."""
-    highest = np.linalg.inv(np.vander(tableau(profile.points)[0]))[0]
-    rates = np.abs(highest @ profile.rates) * profile.widths[:, None] / profile.scales
-    fractions = 0.1 * np.abs(highest @ profile.y).max(-1) * profile.widths
-    return np.maximum(rates.max(-1), fractions) / 4 ** (profile.points - 1)
-
-
-def graded(profile: Profile, elements: int | None = None, each: float = 1e-3) -> np.ndarray:
-    """Widths that share the roughness out evenly: `elements` of them, or as many as leave `each` to every one."""
-    h, edges = profile.widths, profile.edges
-    density = roughness(profile) ** (1 / profile.points) / h
-    total = float(density @ h)
-    wanted = 1 / (density / (total or 1.0) + 0.2)
-    # Let the wanted width grow only so fast with distance, so that the tail of a steep front is covered too.
-    middle = edges[:-1] + h / 2
-    wanted = np.minimum(
-        np.minimum.accumulate(wanted - 5 * middle) + 5 * middle,
-        np.minimum.accumulate((wanted + 5 * middle)[::-1])[::-1] - 5 * middle,
-    )
-    share = np.concatenate([[0], (h / wanted.clip(min=1e-12)).cumsum()])
-    elements = elements or int(np.clip(np.ceil(share[-1] * total / each ** (1 / profile.points)), 4, 400))
-    widths = np.diff(np.interp(np.linspace(0, share[-1], elements + 1), share, edges)).clip(min=1e-11)
-    return widths / widths.sum()
-
-
-def mesh_error(profile: Profile) -> float:
-    """The estimated discretisation error: the change on solving again with every element halved.
-
-    It is the largest change in an outlet flow, relative to that flow plus 1% of the gas's inflow, or in a flow (or
-    squared pressure) along the module, relative to the inflow. Infinite if the finer mesh has no solution nearby.
-    """
-    if profile.points == 1:
-        return 0.0
-    finer = newton(remeshed(profile, np.repeat(profile.widths / 2, 2)), tolerance=1e-10)
-    if finer is None:
-        return np.inf
-    module = profile.module
-    smaller = np.minimum(np.abs(finer.retentate), np.abs(finer.permeate)) + 0.01 * module.inflow
-    along = np.abs(finer.at_edges[0][::2] - profile.at_edges[0]) / profile.scales
-    return float(max((np.abs(finer.crossed - profile.crossed) / smaller).max(), along.max()))

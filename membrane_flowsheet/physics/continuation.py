@@ -1,18 +1,16 @@
 """Finding a module's profile from nothing, by growing its area from near zero, where the answer is known."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
 
 from ..errors import SolveError
-from .collocation import Profile, graded, mesh_error, newton, remeshed
+from .collocation import Profile, newton
 from .constants import BAR
+from .mesh import regraded
 from .module import Module
 
-MESH_TOLERANCE = 1e-6
-MAX_ELEMENTS = 2000
 USED_UP = 1e-6  # of a stream's inlet flow, or of the squared bore pressure
 
 
@@ -22,6 +20,10 @@ class AreaLimit(SolveError):
     def __init__(self, message: str, profile: Profile | None = None) -> None:
         super().__init__(message)
         self.profile = profile
+
+
+class TooNarrow(SolveError):
+    """The bores cannot carry the flow."""
 
 
 def _first_guess(module: Module, points: int, most: float) -> Profile:
@@ -50,7 +52,7 @@ def _first_guess(module: Module, points: int, most: float) -> Profile:
     widths = np.ones(1) if module.pattern == "mixed" else np.full(4, 0.25)
     local = np.concatenate([flux, [0.0] if module.bore else [], y, [0.0]])
     unknowns = np.tile(local, (len(widths), 1 if module.pattern == "mixed" else points, 1))
-    return _with_totals(Profile(module, min(area, most), widths, unknowns))
+    return _with_totals(Profile(module, min(area, most), widths, unknowns, damped=True))
 
 
 def _with_totals(profile: Profile) -> Profile:
@@ -65,12 +67,21 @@ def moved(profile: Profile, module: Module, area: float, tolerance: float = 1e-1
     """The solution for a nearby module or area, on the same mesh; None if it is too far away."""
     unknowns, n = profile.unknowns.copy(), len(module.gases)
     unknowns[..., :n] *= module.inflow / profile.module.inflow * min(profile.area / area, 1.0)
-    return newton(_with_totals(Profile(module, area, profile.widths, unknowns)), tolerance)
+    return newton(_with_totals(Profile(module, area, profile.widths, unknowns, profile.damped)), tolerance)
 
 
-def regraded(profile: Profile, elements: int | None = None, each: float = 1e-3) -> Profile | None:
-    """The solution on a mesh that suits it: see `graded`."""
-    return profile if profile.points == 1 else newton(remeshed(profile, graded(profile, elements, each)))
+def _grown(profile: Profile, area: float, tolerance: float) -> Profile | None:
+    """The solution for a larger area. Thin layers keep their size: the widest elements grow, or else the quietest."""
+    module, n = profile.module, len(profile.module.gases)
+    activity = np.abs(profile.rates[..., :n] / module.inflow).max((1, 2))
+    before = profile.widths * profile.area
+    for share in (profile.widths**2, profile.widths / (activity + 1e-12 * activity.max()) ** 2):
+        after = before + (area - profile.area) * share / share.sum()
+        unknowns = profile.unknowns.copy()
+        unknowns[..., :n] *= (before / after)[:, None, None]
+        if found := newton(_with_totals(Profile(module, area, after / area, unknowns, profile.damped)), tolerance):
+            return found
+    return None
 
 
 def _reserves(profile: Profile) -> dict[str, float]:
@@ -90,7 +101,7 @@ def _march(module: Module, points: int, end: float) -> Iterator[Profile]:
     profile = next(filter(None, map(newton, smaller)), None)
     if profile is None:
         raise SolveError("no profile was found, even for a very small area.")
-    growth, each, ceiling = 4.0, 1e-3, np.inf
+    growth, each, ceiling, failures = 4.0, 1e-3, np.inf, 0
     for _ in range(400):
         yield profile
         if profile.area >= end:
@@ -101,17 +112,19 @@ def _march(module: Module, points: int, end: float) -> Iterator[Profile]:
                 raise AreaLimit(f"the {name} is used up at an area of {profile.area:.5g} m2", profile)
         while True:
             area = min(profile.area * growth, end, ceiling)
-            if (larger := moved(profile, module, area, 1e-7 if area < end else 1e-11)) is not None:
+            # A solution that will not move onto a mesh made for it is an artefact of the old mesh.
+            if (larger := _grown(profile, area, 1e-7)) and (larger := regraded(larger, each=each)):
                 break
-            growth, each = (area / profile.area) ** 0.4, max(each / 2, 1e-6)
-            if growth < 1 + 1e-9:
+            growth, each = (area / profile.area) ** 0.4, max(each / 3, 1e-5)
+            if (failures := failures + 1) > 60 or growth < 1 + 1e-9:
                 raise _stalled(profile)
             profile = regraded(profile, each=each) or profile
         # Stop short of where a straight line says that a stream runs out.
         falls = [(share, left[name] - share) for name, share in _reserves(larger).items() if share < left[name]]
         ceiling = area + 0.9 * (area - profile.area) * min((share / fall for share, fall in falls), default=np.inf)
         ceiling = np.inf if min(_reserves(larger).values()) > 0.2 else ceiling
-        profile, growth = regraded(larger, each=each) or larger, min(growth**1.5, 8.0)
+        each = min(each * 1.5, 1e-3)
+        profile, growth = larger, min(growth**1.5, 8.0)
     raise _stalled(profile)
 
 
@@ -143,10 +156,6 @@ def _with_bore(module: Module, plain: Profile) -> Profile:
     return profile
 
 
-class TooNarrow(SolveError):
-    """The bores cannot carry the flow."""
-
-
 def rate(module: Module, area: float, points: int = 3, near: Profile | None = None) -> Profile:
     """The profile at a given area. `near` is a solution to try first, such as that of the previous point."""
     if near is not None and (found := moved(near, module, area)) is not None:
@@ -172,88 +181,7 @@ def _beyond_plain_limit(module: Module, area: float, last: Profile) -> Profile:
     return profile
 
 
-@dataclass(frozen=True)
-class Goal:
-    """What fixes the area in its stead: a stage cut, or one gas's purity or recovery in an outlet."""
-
-    quantity: str  # stage_cut, purity or recovery
-    value: float
-    gas: int = 0
-    outlet: str = "permeate"
-
-    def measure(self, profile: Profile) -> float:
-        feed, crossed = profile.module.feed, profile.crossed
-        if self.quantity == "stage_cut":
-            return float(crossed.sum() / feed.sum())
-        if self.quantity == "recovery":
-            share = crossed[self.gas] / feed[self.gas]
-            return float(share if self.outlet == "permeate" else 1 - share)
-        flows = getattr(profile, self.outlet)
-        return float(flows[self.gas] / flows.sum())
-
-
-class OutOfReach(SolveError):
-    """No area meets the goal. `profile` comes nearest."""
-
-    def __init__(self, message: str, profile: Profile | None = None) -> None:
-        super().__init__(message)
-        self.profile = profile
-
-
-def size(module: Module, goal: Goal, points: int = 3, near: Profile | None = None) -> Profile:
-    """The profile of the smallest area that meets `goal`."""
-    if goal.quantity == "recovery" and module.feed[goal.gas] <= 0:
-        raise SolveError(f"the feed holds no {module.gases[goal.gas]}, so there is none to recover.")
-    if near is not None and (found := _secant(module, goal, near)) is not None:
-        return found
-    known: list[Profile] = []
-
-    def at(log_area: float) -> Profile:
-        area = float(np.exp(log_area))
-        below = [p for p in known if p.area <= area] or known
-        known.append(rate(module, area, points, min(below, key=lambda p: abs(np.log(p.area / area)))))
-        return known[-1]
-
-    def miss(log_area: float) -> float:
-        return goal.measure(at(log_area)) - goal.value
-
-    def between(a: float, b: float) -> Profile:
-        return at(brentq(miss, a, b, xtol=1e-10)) if miss(a) * miss(b) < 0 else at(min(a, b, key=lambda x: abs(miss(x))))
-
-    scan: list[tuple[float, float]] = []
-    cause = "the driving force runs out"
-    try:
-        for profile in _scan(module, points):
-            known.append(profile)
-            scan.append((np.log(profile.area), goal.measure(profile) - goal.value))
-            if len(scan) > 1 and scan[-2][1] * scan[-1][1] <= 0:
-                return between(scan[-2][0], scan[-1][0])
-    except AreaLimit as limit:
-        cause = str(limit)
-    best = min(range(len(scan)), key=lambda i: abs(scan[i][1]))
-    nearest = known[best]
-    if best == 0:
-        cause = "that is the limit as the area goes to zero, set by the selectivity and the pressure ratio"
-    elif best < len(scan) - 1 and abs(scan[best][1]) < abs(scan[-1][1]) - 1e-7:  # a peak between two steps
-        sign = np.sign(scan[best][1])
-        peak = _least(lambda x: sign * miss(x), scan[best - 1][0], scan[best + 1][0])
-        if sign * miss(peak) <= 0:
-            return between(scan[best - 1][0], peak)
-        nearest = at(peak)
-        cause = f"it turns back at an area of {nearest.area:.4g} m2, as the selectivity and the pressure ratio dictate"
-    what = "stage cut" if goal.quantity == "stage_cut" else f"{module.gases[goal.gas]} {goal.outlet} {goal.quantity}"
-    bound = "at most" if scan[best][1] < 0 else "no less than"
-    raise OutOfReach(
-        f"a {what} of {goal.value:.6g} cannot be reached. It can be {bound} {goal.measure(nearest):.6g}: {cause}.",
-        nearest,
-    )
-
-
-def _least(function: Callable[[float], float], low: float, high: float) -> float:
-    return float(minimize_scalar(function, bounds=(low, high), method="bounded", options={"xatol": 1e-4}).x)
-
-
-def _scan(module: Module, points: int) -> Iterator[Profile]:
+def all_areas(module: Module, points: int) -> Iterator[Profile]:
     """Profiles from a negligible area to the one beyond which nothing changes."""
     plain = replace(module, bore=None) if module.bore else module
     first = _first_guess(plain, points, np.inf).area
@@ -261,8 +189,8 @@ def _scan(module: Module, points: int) -> Iterator[Profile]:
     narrow, last = None, None
     for run in (_march(plain, points, first * 1e-7), _march(plain, points, 1e6 * slowest)):
         for profile in run:
-            still = last is not None and np.abs((profile.crossed - last.crossed) / module.inflow).max() < 1e-9
-            if still and last is not None and profile.area > max(slowest, 1.5 * last.area):
+            still = last is not None and np.abs((profile.crossed - last.crossed) / module.inflow).max() < 1e-5
+            if still and last is not None and profile.area > max(20 * slowest, 1.5 * last.area):
                 break
             last = profile
             try:
@@ -272,39 +200,3 @@ def _scan(module: Module, points: int) -> Iterator[Profile]:
                 narrow = error if narrow is not False else False
     if narrow:
         raise narrow
-
-
-def _secant(module: Module, goal: Goal, near: Profile) -> Profile | None:
-    """Meet the goal by a few steps from a nearby solution, or give up."""
-    a = moved(near, module, near.area)
-    b = a and moved(a, module, a.area * 0.999)
-    for _ in range(12):
-        if a is None or b is None or (rise := goal.measure(b) - goal.measure(a)) == 0:
-            return None
-        if abs(miss := goal.measure(b) - goal.value) < 1e-10:
-            return b
-        a, b = b, moved(b, module, b.area * np.exp(np.clip(-miss * np.log(b.area / a.area) / rise, -1, 1)))
-    return None
-
-
-def on_mesh(profile: Profile, elements: int) -> Profile | None:
-    """The solution on exactly this many elements, graded to suit it."""
-    found = regraded(profile, elements)
-    return found and (regraded(found, elements) or found)
-
-
-def refine(profile: Profile, tolerance: float = MESH_TOLERANCE, fewest: int = 4) -> tuple[Profile, float]:
-    """The solution on few elements that meet `tolerance`, and its estimated error."""
-    if profile.points == 1:
-        return profile, 0.0
-    elements, error = max(fewest, len(profile.widths)), np.inf
-    while elements <= MAX_ELEMENTS:
-        profile = on_mesh(profile, elements) or profile
-        error = mesh_error(profile) if len(profile.widths) == elements else np.inf
-        if error <= tolerance:
-            return profile, error
-        elements = int(np.ceil(elements * np.clip(1.1 * (error / tolerance) ** (0.5 / profile.points), 1.25, 2.5)))
-    raise SolveError(
-        f"the discretisation error is still {error:.1e} on the finest mesh ({MAX_ELEMENTS} elements), against a "
-        f"tolerance of {tolerance:g}. Loosen mesh.tolerance."
-    )

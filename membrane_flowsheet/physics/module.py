@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from .transport import Fibres, driving_force, wilke_viscosity
+from .transport import Fibres, driving_force, sieverts_pressure, sieverts_root, wilke_viscosity
 
 
 @dataclass(frozen=True)
@@ -96,13 +96,30 @@ class Module:
             low = low + (before[..., n:] if backward != self.at_sweep_inlet else -after[..., n:])
         return feed_side, permeate_side, high, low
 
+    def _flux_law(self, flux: np.ndarray, feed_side: np.ndarray, permeate_side: np.ndarray) -> np.ndarray:
+        """Sieverts' law is solved for the feed-side pressure: Newton's method cycles on a square root near zero."""
+        rows = flux - self.permeance * (feed_side - permeate_side)
+        if (j := self.sieverts & (self.permeance > 0)).any():
+            needed = sieverts_pressure(flux[..., j] / self.permeance[j] + sieverts_root(permeate_side[..., j]))
+            rows[..., j] = (needed - feed_side[..., j]) * self.permeance[j] ** 2 / self.flux_scale[j]
+        return rows
+
+    def advance(self, unknowns: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """Take a Newton step. For the same reason, a Sieverts gas's y moves along its square root."""
+        ahead = unknowns + step
+        if self.sieverts.any() and (pressure := self.permeate_pressure) > 0:
+            j = np.flatnonzero(self.sieverts) - len(self.gases) - 1
+            root = sieverts_root(pressure * (unknowns[..., j] + 1e-30j * step[..., j]))
+            ahead[..., j] = sieverts_pressure(root.real + 1e30 * root.imag) / pressure
+        return ahead
+
     def residuals(self, area: float, unknowns: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
         """The equations at each point. `unknowns` holds the rates, then y, then the total V of y_j V = V_j."""
         n = len(self.gases)
         flux, y, total = unknowns[..., :n], unknowns[..., -n - 1 : -1], unknowns[..., -1:]
         feed_side, permeate_side, high, low = self.sides(area, before, after)
         x = feed_side / feed_side.sum(-1, keepdims=True)
-        rows = [flux - self.flux(high**0.5 * x, low**0.5 * y)]
+        rows = [self._flux_law(flux, high**0.5 * x, low**0.5 * y)]
         if bore := self.bore:
             inside, flows = (x, feed_side / area) if bore.fibres.feed_side == "bore" else (y, permeate_side)
             viscosity = wilke_viscosity([inside[..., j] for j in range(n)], bore.viscosities, bore.molar_masses)

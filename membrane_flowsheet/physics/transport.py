@@ -9,12 +9,17 @@ from .constants import GAS_CONSTANT
 
 PATTERNS = ("countercurrent", "cocurrent", "crossflow", "mixed")
 LAWS = ("linear", "sieverts", "none")
-SIEVERTS_ROUNDING = 1e-3  # Pa
+SIEVERTS_ROUNDING = 0.01  # Pa
 
 
 def sieverts_root(pressure: Any) -> Any:
-    """sqrt(p), rounded off within a millipascal of zero, where the square root has no derivative."""
+    """sqrt(p), rounded off within a hundredth of a pascal of zero, where the square root has no derivative."""
     return pressure / (pressure * pressure + SIEVERTS_ROUNDING**2) ** 0.25
+
+
+def sieverts_pressure(root: Any) -> Any:
+    """The inverse of `sieverts_root`."""
+    return root * ((root * root + (root**4 + 4 * SIEVERTS_ROUNDING**2) ** 0.5) / 2) ** 0.5
 
 
 def driving_force(law: str, feed_side: Any, permeate_side: Any) -> Any:

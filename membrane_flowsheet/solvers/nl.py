@@ -13,8 +13,7 @@ import numpy as np
 from ..errors import SolveError
 
 NEEDS_EXTENSIONS = (
-    "The bundled IPOPT cannot read this model: it uses {what}. "
-    "Run `idaes get-extensions` to install an IPOPT that can."
+    "The bundled IPOPT cannot read this model: it uses {what}. Run `idaes get-extensions` to install an IPOPT that can."
 )
 EXTERNAL_FUNCTIONS = "external functions (such as a cubic equation of state or steam tables)"
 

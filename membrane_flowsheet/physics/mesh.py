@@ -1,0 +1,109 @@
+"""Grading a profile's mesh, estimating its error, and refining it until the estimate is met."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import SolveError
+from .collocation import Profile, basis, integrals, newton, tableau
+
+MESH_TOLERANCE = 1e-6
+MAX_ELEMENTS = 2000
+
+
+def remeshed(profile: Profile, widths: np.ndarray) -> Profile:
+    """The profile interpolated onto other elements, keeping what has crossed up to each new boundary."""
+    c = tableau(profile.points)[0]
+    starts = np.concatenate([[0], widths.cumsum()[:-1]])
+
+    def locate(local: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        z = (starts[:, None] + widths[:, None] * local).ravel()
+        k = (np.searchsorted(profile.edges, z, "right") - 1).clip(0, len(profile.widths) - 1)
+        return k, (z - profile.edges[k]) / profile.widths[k]
+
+    k, within = locate(c)
+    unknowns = np.einsum("pi,piw->pw", basis(c, within), profile.unknowns[k]).reshape(len(widths), len(c), -1)
+    even = np.linspace(0, 1, len(c) + 1)
+    k, within = locate(even)
+    inside = profile.widths[k, None] * np.einsum("pi,pid->pd", integrals(c, within), profile.rates[k])
+    integral = (profile.at_edges[0][k] + inside).reshape(len(widths), len(even), -1)
+    rates = np.linalg.inv(integrals(c, even[1:])) @ (integral[:, 1:] - integral[:, :1]) / widths[:, None, None]
+    unknowns[..., : rates.shape[-1]] = rates
+    return replace(profile, widths=widths, unknowns=unknowns)
+
+
+def roughness(profile: Profile) -> np.ndarray:
+    """For each element, the size of the highest term of its polynomials. It falls as width ** points.
+
+    A steep y in a thin element, as where a small sweep enters, counts too. That hardly matters to the
+    flows, but Newton's method needs it resolved.
+    """
+    highest = np.linalg.inv(np.vander(tableau(profile.points)[0]))[0]
+    rates = np.abs(highest @ profile.rates) * profile.widths[:, None] / profile.scales
+    fractions = 0.1 * np.abs(highest @ profile.y).max(-1) * (profile.widths + 0.01)
+    return np.maximum(rates.max(-1), fractions) / 4 ** (profile.points - 1)
+
+
+def graded(profile: Profile, elements: int | None = None, each: float = 1e-3) -> np.ndarray:
+    """Widths that share the roughness out evenly: `elements` of them, or as many as leave `each` to every one."""
+    h, edges = profile.widths, profile.edges
+    density = roughness(profile) ** (1 / profile.points) / h
+    total = float(density @ h)
+    wanted = 1 / (density / (total or 1.0) + 0.2)
+    # Let the wanted width grow only so fast with distance, so that the tail of a steep front is covered too.
+    middle = edges[:-1] + h / 2
+    wanted = np.minimum(
+        np.minimum.accumulate(wanted - 5 * middle) + 5 * middle,
+        np.minimum.accumulate((wanted + 5 * middle)[::-1])[::-1] - 5 * middle,
+    )
+    share = np.concatenate([[0], (h / wanted.clip(min=1e-12)).cumsum()])
+    elements = elements or int(np.clip(np.ceil(share[-1] * total / each ** (1 / profile.points)), 4, 400))
+    widths = np.diff(np.interp(np.linspace(0, share[-1], elements + 1), share, edges)).clip(min=1e-11)
+    return widths / widths.sum()
+
+
+def mesh_error(profile: Profile) -> float:
+    """The estimated discretisation error: the change on solving again with every element halved.
+
+    It is the largest change in an outlet flow, relative to that flow plus 1% of the gas's inflow, or in a flow (or
+    squared pressure) along the module, relative to the inflow. Infinite if the finer mesh has no solution nearby.
+    """
+    if profile.points == 1:
+        return 0.0
+    finer = newton(remeshed(profile, np.repeat(profile.widths / 2, 2)), tolerance=1e-10)
+    if finer is None:
+        return np.inf
+    module = profile.module
+    smaller = np.minimum(np.abs(finer.retentate), np.abs(finer.permeate)) + 0.01 * module.inflow
+    along = np.abs(finer.at_edges[0][::2] - profile.at_edges[0]) / profile.scales
+    return float(max((np.abs(finer.crossed - profile.crossed) / smaller).max(), along.max()))
+
+
+def regraded(profile: Profile, elements: int | None = None, each: float = 1e-3) -> Profile | None:
+    """The solution on a mesh that suits it: see `graded`."""
+    return profile if profile.points == 1 else newton(remeshed(profile, graded(profile, elements, each)))
+
+
+def on_mesh(profile: Profile, elements: int) -> Profile | None:
+    """The solution on exactly this many elements, graded to suit it."""
+    found = regraded(profile, elements)
+    found = found and (regraded(found, elements) or found)
+    return found and (newton(replace(found, damped=False)) if found.damped else found)
+
+
+def refine(profile: Profile, tolerance: float = MESH_TOLERANCE, fewest: int = 4) -> tuple[Profile, float]:
+    """The solution on few elements that meet `tolerance`, and its estimated error."""
+    if profile.points == 1:
+        return replace(profile, damped=False), 0.0
+    elements, error = max(fewest, len(profile.widths)), np.inf
+    while elements <= MAX_ELEMENTS:
+        found = on_mesh(profile, elements)
+        error = mesh_error(found) if found else np.inf
+        if found and error <= tolerance:
+            return found, error
+        profile = found if found and error < 1e-4 else regraded(profile, elements) or profile
+        elements = int(np.ceil(elements * np.clip(1.1 * (error / tolerance) ** (0.5 / profile.points), 1.25, 2.5)))
+    raise SolveError(
+        f"the discretisation error is still {error:.1e} on the finest mesh ({MAX_ELEMENTS} elements), against a "
+        f"tolerance of {tolerance:g}. Loosen mesh.tolerance."
+    )

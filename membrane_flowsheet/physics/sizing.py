@@ -1,0 +1,108 @@
+"""Finding the area that gives a stage cut, a purity or a recovery, or the limit that stands in its way."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from ..errors import SolveError
+from .collocation import Profile
+from .continuation import AreaLimit, all_areas, moved, rate
+from .module import Module
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What fixes the area in its stead: a stage cut, or one gas's purity or recovery in an outlet."""
+
+    quantity: str  # stage_cut, purity or recovery
+    value: float
+    gas: int = 0
+    outlet: str = "permeate"
+
+    def measure(self, profile: Profile) -> float:
+        feed, crossed = profile.module.feed, profile.crossed
+        if self.quantity == "stage_cut":
+            return float(crossed.sum() / feed.sum())
+        if self.quantity == "recovery":
+            share = crossed[self.gas] / feed[self.gas]
+            return float(share if self.outlet == "permeate" else 1 - share)
+        flows = getattr(profile, self.outlet)
+        return float(flows[self.gas] / flows.sum())
+
+
+class OutOfReach(SolveError):
+    """No area meets the goal. `profile` comes nearest."""
+
+    def __init__(self, message: str, profile: Profile | None = None) -> None:
+        super().__init__(message)
+        self.profile = profile
+
+
+def size(module: Module, goal: Goal, points: int = 3, near: Profile | None = None) -> Profile:
+    """The profile of the smallest area that meets `goal`."""
+    if goal.quantity == "recovery" and module.feed[goal.gas] <= 0:
+        raise SolveError(f"the feed holds no {module.gases[goal.gas]}, so there is none to recover.")
+    if near is not None and (found := _secant(module, goal, near)) is not None:
+        return found
+    known: list[Profile] = []
+
+    def at(log_area: float) -> Profile:
+        area = float(np.exp(log_area))
+        below = [p for p in known if p.area <= area] or known
+        known.append(rate(module, area, points, min(below, key=lambda p: abs(np.log(p.area / area)))))
+        return known[-1]
+
+    def miss(log_area: float) -> float:
+        return goal.measure(at(log_area)) - goal.value
+
+    def between(a: float, b: float) -> Profile:
+        return (
+            at(brentq(miss, a, b, xtol=1e-10)) if miss(a) * miss(b) < 0 else at(min(a, b, key=lambda x: abs(miss(x))))
+        )
+
+    scan: list[tuple[float, float]] = []
+    cause = "the driving force runs out"
+    try:
+        for profile in all_areas(module, points):
+            known.append(profile)
+            scan.append((np.log(profile.area), goal.measure(profile) - goal.value))
+            if len(scan) > 1 and scan[-2][1] * scan[-1][1] <= 0:
+                return between(scan[-2][0], scan[-1][0])
+    except AreaLimit as limit:
+        cause = str(limit)
+    best = min(range(len(scan)), key=lambda i: abs(scan[i][1]))
+    nearest = known[best]
+    if best == 0:
+        cause = "that is the limit as the area goes to zero, set by the selectivity and the pressure ratio"
+    elif best < len(scan) - 1 and abs(scan[best][1]) < abs(scan[-1][1]) - 1e-7:  # a peak between two steps
+        sign = np.sign(scan[best][1])
+        peak = _least(lambda x: sign * miss(x), scan[best - 1][0], scan[best + 1][0])
+        if sign * miss(peak) <= 0:
+            return between(scan[best - 1][0], peak)
+        nearest = at(peak)
+        cause = f"it turns back at an area of {nearest.area:.4g} m2, as the selectivity and the pressure ratio dictate"
+    what = "stage cut" if goal.quantity == "stage_cut" else f"{module.gases[goal.gas]} {goal.outlet} {goal.quantity}"
+    bound = "at most" if scan[best][1] < 0 else "no less than"
+    raise OutOfReach(
+        f"a {what} of {goal.value:.6g} cannot be reached. It can be {bound} {goal.measure(nearest):.6g}: {cause}.",
+        nearest,
+    )
+
+
+def _least(function: Callable[[float], float], low: float, high: float) -> float:
+    return float(minimize_scalar(function, bounds=(low, high), method="bounded", options={"xatol": 1e-4}).x)
+
+
+def _secant(module: Module, goal: Goal, near: Profile) -> Profile | None:
+    """Meet the goal by a few steps from a nearby solution, or give up."""
+    a = moved(near, module, near.area)
+    b = a and moved(a, module, a.area * 0.999)
+    for _ in range(12):
+        if a is None or b is None or (rise := goal.measure(b) - goal.measure(a)) == 0:
+            return None
+        if abs(miss := goal.measure(b) - goal.value) < 1e-10:
+            return b
+        a, b = b, moved(b, module, b.area * np.exp(np.clip(-miss * np.log(b.area / a.area) / rise, -1, 1)))
+    return None
