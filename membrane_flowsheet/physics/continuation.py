@@ -52,10 +52,10 @@ def _first_guess(module: Module, points: int, most: float) -> Profile:
     widths = np.ones(1) if module.pattern == "mixed" else np.full(4, 0.25)
     local = np.concatenate([flux, [0.0] if module.bore else [], y, [0.0]])
     unknowns = np.tile(local, (len(widths), 1 if module.pattern == "mixed" else points, 1))
-    return _with_totals(Profile(module, min(area, most), widths, unknowns, damped=True))
+    return with_totals(Profile(module, min(area, most), widths, unknowns, damped=True))
 
 
-def _with_totals(profile: Profile) -> Profile:
+def with_totals(profile: Profile) -> Profile:
     """The profile with V, the last unknown, made consistent with its fluxes."""
     module, unknowns = profile.module, profile.unknowns.copy()
     flows = profile.rates if module.pattern == "crossflow" else module.sides(profile.area, *profile.at_points)[1]
@@ -67,7 +67,7 @@ def moved(profile: Profile, module: Module, area: float, tolerance: float = 1e-1
     """The solution for a nearby module or area, on the same mesh; None if it is too far away."""
     unknowns, n = profile.unknowns.copy(), len(module.gases)
     unknowns[..., :n] *= module.inflow / profile.module.inflow * min(profile.area / area, 1.0)
-    return newton(_with_totals(Profile(module, area, profile.widths, unknowns, profile.damped)), tolerance)
+    return newton(with_totals(Profile(module, area, profile.widths, unknowns, profile.damped)), tolerance)
 
 
 def _grown(profile: Profile, area: float, tolerance: float) -> Profile | None:
@@ -79,7 +79,7 @@ def _grown(profile: Profile, area: float, tolerance: float) -> Profile | None:
         after = before + (area - profile.area) * share / share.sum()
         unknowns = profile.unknowns.copy()
         unknowns[..., :n] *= (before / after)[:, None, None]
-        if found := newton(_with_totals(Profile(module, area, after / area, unknowns, profile.damped)), tolerance):
+        if found := newton(with_totals(Profile(module, area, after / area, unknowns, profile.damped)), tolerance):
             return found
     return None
 
@@ -97,7 +97,7 @@ def _reserves(profile: Profile) -> dict[str, float]:
 def _march(module: Module, points: int, end: float) -> Iterator[Profile]:
     """Solutions at growing areas, up to `end`."""
     guess = _first_guess(module, points, end)
-    smaller = (_with_totals(replace(guess, area=guess.area / 10**k)) for k in range(6))
+    smaller = (with_totals(replace(guess, area=guess.area / 10**k)) for k in range(6))
     profile = next(filter(None, map(newton, smaller)), None)
     if profile is None:
         raise SolveError("no profile was found, even for a very small area.")

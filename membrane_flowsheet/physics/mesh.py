@@ -91,19 +91,23 @@ def on_mesh(profile: Profile, elements: int) -> Profile | None:
     return found and (newton(replace(found, damped=False)) if found.damped else found)
 
 
-def refine(profile: Profile, tolerance: float = MESH_TOLERANCE, fewest: int = 4) -> tuple[Profile, float]:
-    """The solution on few elements that meet `tolerance`, and its estimated error."""
+def refine(profile: Profile, tolerance: float = MESH_TOLERANCE, elements: int | None = None) -> tuple[Profile, float]:
+    """The solution on `elements`, or on as many more as meet `tolerance`, and its estimated error."""
     if profile.points == 1:
         return replace(profile, damped=False), 0.0
-    elements, error = max(fewest, len(profile.widths)), np.inf
+    elements, error = elements or len(profile.widths), np.inf
     while elements <= MAX_ELEMENTS:
+        if not profile.damped and len(profile.widths) == elements and (error := mesh_error(profile)) <= tolerance / 2:
+            return profile, error
         found = on_mesh(profile, elements)
         error = mesh_error(found) if found else np.inf
         if found and error <= tolerance:
             return found, error
+        if tolerance == np.inf:
+            raise SolveError(f"no profile was found on {elements} elements. Give more.")
         profile = found if found and error < 1e-4 else regraded(profile, elements) or profile
         elements = int(np.ceil(elements * np.clip(1.1 * (error / tolerance) ** (0.5 / profile.points), 1.25, 2.5)))
     raise SolveError(
         f"the discretisation error is still {error:.1e} on the finest mesh ({MAX_ELEMENTS} elements), against a "
-        f"tolerance of {tolerance:g}. Loosen mesh.tolerance."
+        f"tolerance of {tolerance:g}. Loosen the mesh tolerance."
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
+from ..errors import InputError, suggest
 from .constants import GAS_CONSTANT
 
 PATTERNS = ("countercurrent", "cocurrent", "crossflow", "mixed")
@@ -14,7 +15,7 @@ SIEVERTS_ROUNDING = 0.01  # Pa
 
 def sieverts_root(pressure: Any) -> Any:
     """sqrt(p), rounded off within a hundredth of a pascal of zero, where the square root has no derivative."""
-    return pressure / (pressure * pressure + SIEVERTS_ROUNDING**2) ** 0.25
+    return pressure / (pressure**2 + SIEVERTS_ROUNDING**2) ** 0.25
 
 
 def sieverts_pressure(root: Any) -> Any:
@@ -32,6 +33,11 @@ def driving_force(law: str, feed_side: Any, permeate_side: Any) -> Any:
 def positive_part(x: Any) -> Any:
     """max(x, 0), in operations that every solver reads."""
     return (x + abs(x)) / 2
+
+
+def soft_positive_part(x: Any, width: Any) -> Any:
+    """max(x, 0) with two continuous derivatives: exactly zero below zero, and short by width^2 / x far above it."""
+    return positive_part(x) ** 3 / (x**2 + width**2)
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,17 @@ class Fibres:
     outer_diameter: float
     length: float
     feed_side: str = "shell"  # or "bore"
+
+    def check(self, pattern: str) -> None:
+        if self.feed_side not in ("shell", "bore"):
+            raise InputError(f"feed_side is '{self.feed_side}'. {suggest(self.feed_side, ('shell', 'bore'))}")
+        if not (0 < self.inner_diameter < self.outer_diameter and self.length > 0):
+            raise InputError(
+                f"inner_diameter is {self.inner_diameter:g} m and outer_diameter {self.outer_diameter:g} m. The inner "
+                "must be the smaller, and both, like the length, above zero."
+            )
+        if pattern == "mixed" or (pattern == "crossflow" and self.feed_side == "shell"):
+            raise InputError(f"with the pattern '{pattern}' no gas flows along the bores. Use countercurrent or cocurrent.")
 
     @property
     def resistance(self) -> float:

@@ -1,0 +1,1 @@
+"""IDAES unit models, for our flowsheets and for other people's."""

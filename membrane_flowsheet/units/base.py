@@ -1,0 +1,213 @@
+"""What our units share: their configuration, both of IDAES's initialisation APIs, and scaling."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import idaes.logger
+import pyomo.environ as pyo
+from idaes.core import UnitModelBlockData, useDefault
+from idaes.core.initialization import InitializationStatus, ModularInitializerBase
+from idaes.core.scaling import CustomScalerBase
+from idaes.core.scaling.util import get_scaling_factor, set_scaling_factor
+from idaes.core.util.config import is_physical_parameter_block
+from idaes.core.util.exceptions import InitializationError
+from idaes.core.util.model_statistics import degrees_of_freedom
+from pyomo.common.config import ConfigBlock, ConfigValue, In
+from pyomo.common.errors import PyomoException
+from pyomo.core.expr import identify_variables
+from pyomo.core.expr.calculus.derivatives import differentiate
+
+from ..errors import SolveError
+from ..solvers.interface import get_solver
+from .states import Gas, Sizes, check_package, rows_of
+
+
+def _row_size(row: Any) -> float:
+    """The largest change in a constraint that a nominal change of one variable makes."""
+    variables = list(identify_variables(row.body, include_fixed=False))
+    try:
+        slopes = differentiate(row.body, wrt_list=variables)
+    except (ValueError, TypeError, ArithmeticError, PyomoException):  # a variable has no value yet
+        return 1.0
+    return max((abs(s) / (get_scaling_factor(v) or 1) for v, s in zip(variables, slopes, strict=True)), default=0) or 1
+
+
+class UnitScaler(CustomScalerBase):
+    """Scales each variable by the size that the unit expects of it, and each constraint by its largest derivative."""
+
+    def variable_scaling_routine(self, model: Any, overwrite: bool = False, submodel_scalers: Any = None) -> None:
+        for inlet in model.inlets():
+            inlet.settle()
+        for variable, size in model.sizes():
+            set_scaling_factor(variable, 1 / size, overwrite=overwrite)
+
+    def constraint_scaling_routine(self, model: Any, overwrite: bool = False, submodel_scalers: Any = None) -> None:
+        for row in rows_of(model):
+            set_scaling_factor(row, 1 / _row_size(row), overwrite=overwrite)
+
+
+class UnitInitializer(ModularInitializerBase):
+    """Computes the unit's solution numerically, scales the unit, and lets IPOPT close whatever remains."""
+
+    def initialize(
+        self,
+        model: Any,
+        initial_guesses: dict[str, Any] | None = None,
+        json_file: str | None = None,
+        output_level: int | None = None,
+        exclude_unused_vars: bool = False,
+    ) -> Any:
+        # The base class leaves variables fixed when its check of the degrees of freedom fails.
+        for unit in model.values():
+            self.load_initial_guesses(unit, initial_guesses=initial_guesses, json_file=json_file)
+            self._update_summary(model, "status", InitializationStatus.Failed)
+            with unit.left_as_found():
+                unit.fix_initialization_states()
+                self._update_summary(model, "DoF", degrees_of_freedom(unit))
+                if self.summary[model]["DoF"]:
+                    self._update_summary(model, "status", InitializationStatus.DoF)
+                self.initialization_routine(unit)
+        self._update_summary(model, "status", InitializationStatus.Ok)
+        return InitializationStatus.Ok
+
+    def initialization_routine(self, model: Any) -> None:
+        model.solve_alone(dict(self.config.solver_options))
+
+
+class GasUnitData(UnitModelBlockData):
+    """A steady-state unit that can work out its own solution from its inlets, with no solver."""
+
+    default_initializer = UnitInitializer
+    default_scaler = UnitScaler
+
+    CONFIG = ConfigBlock()
+    CONFIG.declare("dynamic", ConfigValue(default=False, domain=In([False]), description="Steady state only"))
+    CONFIG.declare("has_holdup", ConfigValue(default=False, domain=In([False]), description="No holdup"))
+    CONFIG.declare(
+        "property_package",
+        ConfigValue(default=useDefault, domain=is_physical_parameter_block, description="A package for a gas"),
+    )
+    CONFIG.declare("property_package_args", ConfigBlock(implicit=True, description="Passed to each state block"))
+
+    def build(self) -> None:
+        super().build()
+        self._get_property_package()
+        check_package(self)
+        self._gases: dict[str, Gas] = {}
+        self._own_factors: dict[str, float] = {}
+
+    def gas(self, state: Any) -> Gas:
+        """The SI view of one of the unit's state blocks."""
+        key = state.getname(fully_qualified=True, relative_to=self)
+        if key not in self._gases:
+            self._gases[key] = Gas(state)
+        return self._gases[key]
+
+    def inlets(self) -> list[Gas]:
+        raise NotImplementedError
+
+    def specifications(self) -> list[Any]:
+        """The variables that a user usually fixes, in the order in which initialisation holds those left free."""
+        raise NotImplementedError
+
+    def start(self) -> None:
+        """Give every variable its value, from the inlets and the specifications."""
+        raise NotImplementedError
+
+    def sizes(self) -> Sizes:
+        raise NotImplementedError
+
+    def accurate(self) -> bool:
+        """Whether a solution can stand. If not, the unit is left ready to be solved again."""
+        return True
+
+    def fix_initialization_states(self) -> None:
+        """Fix the inlets. If freedom remains, hold specifications that have a value but are free, until none does."""
+        for inlet in self.inlets():
+            for var in inlet.state.define_state_vars().values():
+                var.fix()
+        for variable in self.specifications():
+            if not variable.fixed and variable.value is not None and degrees_of_freedom(self) > 0:
+                variable.fix()
+
+    @contextmanager
+    def left_as_found(self) -> Iterator[None]:
+        """Free again whatever is fixed inside, and set aside attached blocks such as costing meanwhile."""
+        free = [v for v in self.component_data_objects(pyo.Var) if not v.fixed]
+        attached = [block for block in self._initialization_order if block is not self and block.active]
+        for block in attached:
+            block.deactivate()
+        try:
+            yield
+        finally:
+            for variable in free:
+                variable.fixed = False
+            for block in attached:
+                block.activate()
+        for block in attached:
+            block.initialize()
+
+    def _rescale(self) -> None:
+        """Scale for the present values. Factors that someone else has set are kept."""
+        parts = list(self.component_data_objects((pyo.Var, pyo.Constraint)))
+        theirs = [(c, f) for c in parts if (f := get_scaling_factor(c)) and f != self._own_factors.get(c.name)]
+        UnitScaler(overwrite=True).scale_model(self)
+        self._own_factors = {c.name: get_scaling_factor(c) for c in self.component_data_objects((pyo.Var, pyo.Constraint))}
+        for component, factor in theirs:
+            set_scaling_factor(component, factor, overwrite=True)
+            del self._own_factors[component.name]
+
+    def _check_bounds(self) -> None:
+        for v in self.component_data_objects(pyo.Var):
+            slack = 1e-6 * max(abs(v.value or 0), 1)
+            if v.value is not None and ((v.has_lb() and v.value < v.lb - slack) or (v.has_ub() and v.value > v.ub + slack)):
+                raise SolveError(f"{v.name} would be {v.value:.6g}, outside its bounds of {v.lb} to {v.ub}.")
+
+    def solve_alone(self, options: dict[str, Any] | None = None) -> None:
+        """Solve the unit with its inlets fixed."""
+        if freedom := degrees_of_freedom(self):
+            loose = ", ".join(v.local_name for v in self.specifications() if not v.fixed)
+            mend = f"Fix, or give a value to: {loose}." if freedom > 0 else f"Free {-freedom} of its fixed variables."
+            raise InitializationError(f"Degrees of freedom for {self.name} are {freedom}, not zero. {mend}")
+        try:
+            for inlet in self.inlets():
+                inlet.settle()
+            self.start()
+            self._check_bounds()
+            for _ in range(4):
+                self._rescale()
+                if all(abs(r() - r.ub) * get_scaling_factor(r) < 1e-10 for r in rows_of(self) if r.equality):
+                    return
+                solver = get_solver(options={"bound_push": 1e-12, "max_iter": 200} | (options or {}))
+                results = solver.solve(self, load_solutions=False)
+                if not pyo.check_optimal_termination(results):
+                    raise SolveError(f"IPOPT ended with '{results.solver.termination_condition}'.")
+                self.model().solutions.load_from(results)
+                if self.accurate():
+                    return
+            raise SolveError("the mesh error would not settle.")
+        except SolveError as error:
+            raise InitializationError(f"{self.name} failed to initialize: {error}") from None
+
+    def initialize(self, *args: Any, **kwargs: Any) -> None:
+        """IDAES's older API. Its own version leaves costing deactivated after a failure."""
+        kwargs.pop("costing_args", None)
+        self.initialize_build(*args, **kwargs)
+
+    def initialize_build(
+        self,
+        state_args: dict[str, Any] | None = None,
+        outlvl: int = idaes.logger.NOTSET,
+        solver: str | None = None,
+        optarg: dict[str, Any] | None = None,
+    ) -> None:
+        """`state_args` are guesses for the first inlet's free state variables. IPOPT is that of `get_solver`."""
+        for name, guess in (state_args or {}).items():
+            for index, v in self.inlets()[0].state.define_state_vars()[name].items():
+                if not v.fixed:
+                    v.set_value(guess if index is None else guess[index])
+        with self.left_as_found():
+            self.fix_initialization_states()
+            self.solve_alone(optarg)
+        idaes.logger.getInitLogger(self.name, outlvl, tag="unit").info("Initialization complete.")

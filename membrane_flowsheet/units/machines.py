@@ -1,0 +1,263 @@
+"""Equipment sections: stock IDAES heaters and pressure changers, joined in a row and solved as one unit."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from idaes.core import declare_process_block_class
+from idaes.core.util.exceptions import ConfigurationError, PropertyNotSupportedError, PropertyPackageError
+from idaes.core.util.tables import create_stream_table_dataframe
+from idaes.models.unit_models import Compressor, Heater, Separator, Turbine
+from idaes.models.unit_models.separator import SplittingType
+from pyomo.common.config import ConfigValue, PositiveInt
+from pyomo.environ import units as u
+
+from ..errors import SolveError
+from ..physics.constants import BAR
+from ..physics.gases import water_vapour_pressure
+from ..physics.transport import soft_positive_part
+from .base import GasUnitData
+from .states import Gas, Sizes, plain, put
+
+CompressorTrain: Any
+Expander: Any
+HeaterCooler: Any
+VacuumPump: Any
+
+
+def condensing(water: Any, total: Any, temperature: Any, pressure: Any) -> Any:
+    """The flow of water that must leave for the rest to be just saturated; zero if the gas is drier than that."""
+    saturated = water_vapour_pressure(temperature) / pressure
+    return total * soft_positive_part(water / total - saturated, 1e-4 * saturated) / ((1 - saturated) ** 2 + 1e-14) ** 0.5
+
+
+def temperature_where(gas: Gas, flows: np.ndarray, pressure: float, guess: float, quantity: Any, wanted: float) -> float:
+    """Set the state to the temperature at which the expression `quantity` is `wanted`, by the secant method."""
+    points: list[tuple[float, float]] = []
+    temperature = guess
+    for _ in range(30):
+        gas.set(flows, temperature, pressure)
+        points.append((temperature, pyo.value(quantity) - wanted))
+        (t0, miss0), (t1, miss1) = points[-2:] if len(points) > 1 else points * 2
+        if len(points) > 1 and (abs(t1 - t0) < 1e-8 or miss1 == miss0):
+            return t1
+        temperature = float(np.clip(t1 - miss1 * (t1 - t0) / (miss1 - miss0), 30, 2500)) if t1 != t0 else t1 + 1
+    raise SolveError("no outlet temperature was found within the range of the gas's properties.")
+
+
+class SectionData(GasUnitData):
+    """Legs in a row. Each brings the gas to `temperature`, may knock out water, and may pass it through a machine."""
+
+    CONFIG = GasUnitData.CONFIG()
+    CONFIG.declare("knockout", ConfigValue(None, str, "The name of water, to remove what condenses in each cooler"))
+    MACHINE: Any = None
+
+    def build(self) -> None:
+        super().build()
+        time, water = self.flowsheet().time, self.config.knockout
+        package = {key: self.config[key] for key in ("property_package", "property_package_args")}
+        if water and water not in self.config.property_package.component_list:
+            raise ConfigurationError(f"{self.name}: knockout names '{water}', which is not in the property package.")
+        self.legs = pyo.RangeSet(self.config.stages if "stages" in self.config else 1)
+        self.temperature = pyo.Var(time, initialize=303.15, units=u.K, doc="Temperature after each heater or cooler")
+        self.exchanger = Heater(self.legs, **package)
+        if water:
+            self.drum = Separator(
+                self.legs, outlet_list=["gas", "water"], split_basis=SplittingType.componentFlow, **package
+            )
+        if self.MACHINE:
+            self._add_machines(time, package)
+        chain = list(self._chain())
+        for states in self._states():
+            for t in time:
+                self.gas(states[t]).allow_vacuum()
+        self.add_port(name="inlet", block=chain[0][0], doc="The inlet")
+        self.add_port(name="outlet", block=chain[-1][1], doc="The outlet")
+
+        # Constraints, not Arcs: SequentialDecomposition must see the section as one unit.
+        self.joints = pyo.ConstraintList(doc="Each part feeds the next")
+        for (_, leaving), (entering, _) in pairwise(chain):
+            for t in time:
+                for name, var in leaving[t].define_state_vars().items():
+                    for index, v in var.items():
+                        self.joints.add(v == entering[t].define_state_vars()[name][index])
+
+        @self.Constraint(time, self.legs, doc="Every heater or cooler ends at the same temperature")
+        def set_temperature(_: Any, t: float, i: int) -> Any:
+            return self.gas(self.exchanger[i].control_volume.properties_out[t]).temperature == self.temperature[t] / u.K
+
+        @self.Constraint(time, self.legs if water else [], self.config.property_package.component_list)
+        def saturation(_: Any, t: float, i: int, j: str) -> Any:
+            share, wet = self.drum[i].split_fraction[t, "water", j], self.gas(self.drum[i].mixed_state[t])
+            if j != water:
+                return share == 0
+            return share * wet.flows[j] == condensing(wet.flows[j], sum(wet.flows.values()), wet.temperature, wet.pressure)
+
+        @self.Expression(time, doc="Heat added in all the heaters and coolers; negative for cooling")
+        def heat_duty(_: Any, t: float) -> Any:
+            return sum(plain(self.exchanger[i].heat_duty[t], u.W) for i in self.legs) * u.W
+
+    def _add_machines(self, time: Any, package: dict[str, Any]) -> None:
+        try:
+            self.machine = self.MACHINE(self.legs, **package)
+        except (PropertyNotSupportedError, PropertyPackageError) as error:
+            raise ConfigurationError(f"{self.name} needs molar enthalpy and entropy from its package: {error}") from None
+        self.inlet_temperature = pyo.Reference(self.temperature)
+        self.efficiency = pyo.Var(time, units=u.dimensionless, doc="Isentropic efficiency of each stage")
+
+        @self.Constraint(time, self.legs, doc="Every stage has the same efficiency")
+        def same_efficiency(_: Any, t: float, i: int) -> Any:
+            return self.machine[i].efficiency_isentropic[t] == self.efficiency[t]
+
+        @self.Constraint(time, list(self.legs)[1:], doc="Every stage has the same pressure ratio")
+        def same_ratio(_: Any, t: float, i: int) -> Any:
+            return self.machine[i].ratioP[t] == self.machine[1].ratioP[t]
+
+        @self.Expression(time, doc="Shaft power taken; negative where it is given")
+        def power(_: Any, t: float) -> Any:
+            return sum(plain(self.machine[i].work_mechanical[t], u.W) for i in self.legs) * u.W
+
+    def _chain(self) -> Iterator[tuple[Any, Any]]:
+        """The inlet and outlet states of each part, in the order of flow."""
+        for i in self.legs:
+            yield self.exchanger[i].control_volume.properties_in, self.exchanger[i].control_volume.properties_out
+            if self.config.knockout:
+                yield self.drum[i].mixed_state, self.drum[i].gas_state
+            if self.MACHINE:
+                yield self.machine[i].control_volume.properties_in, self.machine[i].control_volume.properties_out
+
+    def _states(self) -> Iterator[Any]:
+        yield from (states for pair in self._chain() for states in pair)
+        yield from (self.drum[i].water_state for i in self.legs if self.config.knockout)
+        yield from (self.machine[i].properties_isentropic for i in self.legs if self.MACHINE)
+
+    def ends(self, t: float) -> tuple[Gas, Gas]:
+        chain = list(self._chain())
+        return self.gas(chain[0][0][t]), self.gas(chain[-1][1][t])
+
+    def inlets(self) -> list[Gas]:
+        return [self.ends(t)[0] for t in self.flowsheet().time]
+
+    def specifications(self) -> list[Any]:
+        if not self.MACHINE:
+            return list(self.temperature.values())
+        pressures = [self.ends(t)[1].state.pressure for t in self.flowsheet().time]
+        return [*self.efficiency.values(), *self.temperature.values(), *pressures]
+
+    def start(self) -> None:
+        for t in self.flowsheet().time:
+            inlet, outlet = self.ends(t)
+            stream = inlet.numbers()
+            ratio = self._stage_ratio(t, stream[2], outlet.numbers()[2]) if self.MACHINE else 1.0
+            for i in self.legs:
+                volume = self.exchanger[i].control_volume
+                before, after = self.gas(volume.properties_in[t]), self.gas(volume.properties_out[t])
+                before.set(*stream)
+                after.set(*(stream := (stream[0], self.temperature[t].value, stream[2])))
+                put(volume.heat[t], pyo.value(after.enthalpy_flow - before.enthalpy_flow), u.W)
+                if self.config.knockout:
+                    stream = self._start_drum(self.drum[i], t, *stream)
+                if self.MACHINE:
+                    stream = self._start_machine(self.machine[i], t, ratio, *stream)
+
+    def _stage_ratio(self, t: float, inlet: float, outlet: float) -> float:
+        if self.machine[1].ratioP[t].fixed:
+            return float(self.machine[1].ratioP[t].value)
+        expands = self.MACHINE is Turbine
+        if min(inlet, outlet) <= 0:
+            raise SolveError("no machine can work from or to a perfect vacuum.")
+        if (outlet - inlet) * (-1 if expands else 1) < -1e-7 * inlet:
+            raise SolveError(
+                f"its outlet pressure, {outlet / BAR:.5g} bar, is {'above' if expands else 'below'} its inlet's, "
+                f"{inlet / BAR:.5g} bar. {'Lower' if expands else 'Raise'} the outlet pressure."
+            )
+        return float((outlet / inlet) ** (1 / len(self.legs)))
+
+    def _start_drum(self, drum: Any, t: float, flows: np.ndarray, temperature: float, pressure: float) -> Any:
+        wet = self.gas(drum.mixed_state[t])
+        wet.set(flows, temperature, pressure)
+        is_water = np.array([j == self.config.knockout for j in wet.names])
+        water = float(flows @ is_water)
+        shares = is_water * (condensing(water, flows.sum(), temperature, pressure) / water if water > 0 else 0.0)
+        for name, split in (("water", shares), ("gas", 1 - shares)):
+            self.gas(drum.component(f"{name}_state")[t]).set(flows * split, temperature, pressure)
+            for j, share in zip(wet.names, split, strict=True):
+                put(drum.split_fraction[t, name, j], share)
+        return flows * (1 - shares), temperature, pressure
+
+    def _start_machine(self, machine: Any, t: float, ratio: float, flows: np.ndarray, cold: float, low: float) -> Any:
+        volume, high, efficiency = machine.control_volume, low * ratio, self.efficiency[t].value
+        inlet, ideal, outlet = (
+            self.gas(states[t]) for states in (volume.properties_in, machine.properties_isentropic, volume.properties_out)
+        )
+        inlet.set(flows, cold, low)
+        entropy, enthalpy = pyo.value(inlet.state.entr_mol), pyo.value(inlet.enthalpy_flow)
+        hot = temperature_where(ideal, flows, high, cold * ratio**0.25, ideal.state.entr_mol, entropy)
+        least = pyo.value(ideal.enthalpy_flow) - enthalpy
+        factor = efficiency if self.MACHINE is Turbine else 1 / efficiency
+        hot = temperature_where(outlet, flows, high, cold + (hot - cold) * factor, outlet.enthalpy_flow, enthalpy + least * factor)
+        put(machine.work_isentropic[t], least, u.W)
+        put(volume.work[t], least * factor, u.W)
+        put(volume.deltaP[t], high - low, u.Pa)
+        put(machine.ratioP[t], ratio)
+        put(machine.efficiency_isentropic[t], efficiency)
+        return flows, hot, high
+
+    def sizes(self, reference: np.ndarray | None = None) -> Sizes:
+        for t in self.flowsheet().time:
+            flows = np.abs(self.ends(t)[0].numbers()[0])
+            watts = 3e3 * float(flows.sum()) or 1.0
+            yield self.temperature[t], 300.0
+            for i in self.legs:
+                yield self.exchanger[i].control_volume.heat[t], watts
+                if self.MACHINE:
+                    machine = self.machine[i]
+                    yield from ((machine.control_volume.work[t], watts), (machine.work_isentropic[t], watts))
+                    yield machine.control_volume.deltaP[t], machine.control_volume.properties_out[t].pressure() or 1.0
+                    yield machine.ratioP[t], machine.ratioP[t].value or 1.0
+            for state in self._states():
+                yield from self.gas(state[t]).sizes(flows if reference is None else reference)
+
+    def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
+        shown = {"vars": {"Temperature": self.temperature[time_point]}, "exprs": {"Heat duty": self.heat_duty[time_point]}}
+        if self.MACHINE:
+            shown["vars"] |= {"Efficiency": self.efficiency[time_point], "Ratio": self.machine[1].ratioP[time_point]}
+            shown["exprs"]["Power"] = self.power[time_point]
+        return shown
+
+    def _get_stream_table_contents(self, time_point: float = 0) -> Any:
+        return create_stream_table_dataframe({"Inlet": self.inlet, "Outlet": self.outlet}, time_point=time_point)
+
+
+@declare_process_block_class("HeaterCooler")
+class HeaterCoolerData(SectionData):
+    """A stock Heater that ends at `temperature`, with a knockout drum if asked."""
+
+
+@declare_process_block_class("CompressorTrain")
+class CompressorTrainData(SectionData):
+    """Compressors of equal ratio, each fed at `inlet_temperature`. Fix that, `efficiency` and the outlet pressure."""
+
+    CONFIG = SectionData.CONFIG()
+    CONFIG.declare("stages", ConfigValue(3, PositiveInt, "The number of stages"))
+    MACHINE = Compressor
+
+
+@declare_process_block_class("VacuumPump")
+class VacuumPumpData(SectionData):
+    """A cooler and a compressor. Fix `inlet_temperature`, `efficiency` and the outlet pressure."""
+
+    CONFIG = SectionData.CONFIG()
+    CONFIG.declare("stages", ConfigValue(1, PositiveInt, "The number of stages"))
+    MACHINE = Compressor
+
+
+@declare_process_block_class("Expander")
+class ExpanderData(SectionData):
+    """A heater and a turbine. Fix `inlet_temperature`, `efficiency` and the outlet pressure."""
+
+    CONFIG = SectionData.CONFIG()
+    CONFIG.declare("stages", ConfigValue(1, PositiveInt, "The number of stages"))
+    MACHINE = Turbine

@@ -1,0 +1,285 @@
+"""The gas-separation membrane unit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import idaes.logger
+import numpy as np
+import pyomo.environ as pyo
+from idaes.core import declare_process_block_class
+from idaes.core.util.exceptions import ConfigurationError
+from idaes.core.util.tables import create_stream_table_dataframe
+from pyomo.common.config import Bool, ConfigValue, NonNegativeFloat, PositiveInt
+from pyomo.environ import units as u
+
+from ..errors import InputError, SolveError, suggest
+from ..physics import gases
+from ..physics.collocation import Profile, newton
+from ..physics.continuation import rate
+from ..physics.mesh import MESH_TOLERANCE, mesh_error, refine
+from ..physics.module import Bore, Module
+from ..physics.sizing import Goal, size
+from ..physics.transport import LAWS, PATTERNS, Fibres
+from . import membrane_profile
+from .base import GasUnitData
+from .ideal_gas import MOL_S
+from .states import Gas, Sizes, plain, put
+
+DEFAULT_ELEMENTS = 20
+GROW_ABOVE = 2e-5  # the mesh error at which initialisation adds elements to the default mesh
+PER_PA, PER_ROOT_PA = MOL_S / u.m**2 / u.Pa, MOL_S / u.m**2 / u.Pa**0.5
+
+GasMembrane: Any
+
+
+@declare_process_block_class("GasMembrane")
+class GasMembraneData(GasUnitData):
+    """An isothermal membrane module with ideal-gas driving forces, for any number of gases.
+
+    Fix the inlets, `area` (or an outlet in its place), each permeance and the permeate pressure.
+    """
+
+    CONFIG = GasUnitData.CONFIG()
+    CONFIG.declare("flow_pattern", ConfigValue("countercurrent", str, " | ".join(PATTERNS)))
+    CONFIG.declare("has_sweep", ConfigValue(False, Bool, "Whether a gas enters on the permeate side"))
+    CONFIG.declare("transport_law", ConfigValue("linear", None, f"{' | '.join(LAWS)}, or a mapping by component"))
+    CONFIG.declare("fibres", ConfigValue(None, None, "inner_diameter, outer_diameter, length (m) and feed_side"))
+    CONFIG.declare("finite_elements", ConfigValue(None, PositiveInt, "By default 20, or more if those are too few"))
+    CONFIG.declare("trace", ConfigValue(1e-10, NonNegativeFloat, "Share of each outlet swapped, to keep log(x) finite"))
+    CONFIG.declare("mesh_as_variables", ConfigValue(False, Bool, "Element widths are fixed Vars, not mutable Params"))
+
+    def build(self) -> None:
+        super().build()
+        time, package = self.flowsheet().time, self.config.property_package
+        self._check_options(list(package.component_list))
+        self.permeating = [j for j, law in self.laws.items() if law != "none"]
+        self.layouts: dict[float, membrane_profile.Layout] = {}
+        for name in self._port_names():
+            options = {"defined_state": name in ("feed", "sweep"), "has_phase_equilibrium": False}
+            state = package.build_state_block(time, **(options | dict(self.config.property_package_args)))
+            self.add_component(f"{name}_state", state)
+            self.add_port(name=name, block=state, doc=f"The {name}")
+            for t in time:
+                self.stream(name, t).allow_vacuum()
+
+        linear, roots = ([j for j, law in self.laws.items() if law == name] for name in ("linear", "sieverts"))
+        self.area = pyo.Var(bounds=(0, None), units=u.m**2, doc="Membrane area")
+        self.permeance = pyo.Var(linear, bounds=(0, None), units=PER_PA, doc="Permeance by the linear law")
+        self.sieverts_permeance = pyo.Var(roots, bounds=(0, None), units=PER_ROOT_PA, doc="By Sieverts' law")
+        self.crossed = pyo.Var(time, self.permeating, initialize=0.0, units=MOL_S, doc="Flow through the membrane")
+        self.stage_cut = pyo.Var(time, initialize=0.0, doc="What crosses the membrane, over the feed")
+        self.heat_duty = pyo.Var(time, initialize=0.0, units=u.W, doc="Heat added to keep both outlets at the feed's T")
+        if self.config.has_sweep:
+            self.sweep_end_pressure = pyo.Var(time, initialize=1e5, units=u.Pa, doc="The least that the sweep needs")
+        self._add_balances(time, list(package.component_list))
+        elements = self.config.finite_elements or DEFAULT_ELEMENTS
+        self.profile = pyo.Block(time, rule=lambda b, t: membrane_profile.build(self, b, t, elements), doc="The inside")
+
+    def _check_options(self, names: list[str]) -> None:
+        def refuse(problem: str) -> ConfigurationError:
+            return ConfigurationError(f"{self.name}: {problem}")
+
+        pattern, law = self.config.flow_pattern, self.config.transport_law
+        if pattern not in PATTERNS:
+            raise refuse(f"flow_pattern '{pattern}' is unknown. {suggest(pattern, PATTERNS)}")
+        if self.config.has_sweep and pattern not in ("countercurrent", "cocurrent"):
+            raise refuse(f"a sweep needs a permeate channel to flow along, which '{pattern}' does not have.")
+        self.laws = dict.fromkeys(names, "linear") | (dict(law) if isinstance(law, Mapping) else dict.fromkeys(names, law))
+        for j, name in self.laws.items():
+            if j not in names:
+                raise refuse(f"transport_law names '{j}', which is not in the property package. {suggest(j, names)}")
+            if name not in LAWS:
+                raise refuse(f"transport_law '{name}' is unknown. {suggest(name, LAWS)}")
+        if set(self.laws.values()) == {"none"}:
+            raise refuse("transport_law lets no gas cross.")
+        fibres = self.config.fibres
+        try:
+            self.fibres = Fibres(**fibres) if isinstance(fibres, Mapping) else fibres
+            if self.fibres:
+                self.fibres.check(pattern)
+                for j in names:
+                    gases.viscosity(j, 300.0)
+        except (TypeError, InputError) as error:
+            raise refuse(f"fibres: {error}") from None
+
+    def _port_names(self) -> tuple[str, ...]:
+        return ("feed", *(["sweep"] if self.config.has_sweep else []), "retentate", "permeate")
+
+    def stream(self, name: str, t: float) -> Gas:
+        return self.gas(self.component(f"{name}_state")[t])
+
+    def _add_balances(self, time: Any, names: list[str]) -> None:
+        trace, outlets = self.config.trace, ("retentate", "permeate")
+
+        @self.Constraint(time, outlets, names, doc="Each outlet is its inlet, less or plus what crosses")
+        def material_balance(_: Any, t: float, outlet: str, j: str) -> Any:
+            crossed = self.crossed[t, j] / MOL_S if j in self.permeating else 0
+            retained = self.stream("feed", t).flows[j] - crossed
+            passed = crossed + (self.stream("sweep", t).flows[j] if self.config.has_sweep else 0)
+            own, other = (retained, passed) if outlet == "retentate" else (passed, retained)
+            return self.stream(outlet, t).flows[j] == ((1 - trace) * own + trace * other if trace else own)
+
+        @self.Constraint(time, outlets, doc="Both outlets leave at the feed's temperature")
+        def isothermal(_: Any, t: float, outlet: str) -> Any:
+            return self.stream(outlet, t).temperature == self.stream("feed", t).temperature
+
+        @self.Constraint(time, doc="Q = H_out - H_in")
+        def energy_balance(_: Any, t: float) -> Any:
+            return self.heat_duty[t] / u.W == self._enthalpy_rise(t)
+
+        @self.Constraint(time, doc="The stage cut's definition")
+        def stage_cut_definition(_: Any, t: float) -> Any:
+            crossed = sum(self.crossed[t, j] for j in self.permeating) / MOL_S
+            return self.stage_cut[t] * sum(self.stream("feed", t).flows.values()) == crossed
+
+    def _enthalpy_rise(self, t: float) -> Any:
+        return sum(self.stream(n, t).enthalpy_flow * (-1 if n in ("feed", "sweep") else 1) for n in self._port_names())
+
+    def permeance_of(self, j: str) -> Any:
+        return (self.permeance if self.laws[j] == "linear" else self.sieverts_permeance)[j]
+
+    def plain_permeance(self, j: str) -> Any:
+        return self.permeance_of(j) / (PER_PA if self.laws[j] == "linear" else PER_ROOT_PA)
+
+    # --- Between the Pyomo model and its numeric twin
+
+    def module(self, t: float) -> Module:
+        """The inlets and specifications as they stand."""
+        names = tuple(self.laws)
+        feed, temperature, pressure = self.stream("feed", t).numbers()
+        sweep = self.stream("sweep", t).numbers()[0] if self.config.has_sweep else np.zeros(len(names))
+        permeance = [self.permeance_of(j).value if j in self.permeating else 0.0 for j in names]
+        if None in permeance:
+            raise SolveError(f"{self.permeance_of(names[permeance.index(None)]).local_name} has no value.")
+        if not feed.sum() > 0:
+            raise SolveError("nothing flows in its feed.")
+        bore = None
+        if self.fibres:
+            viscosities = [gases.viscosity(j, temperature) for j in names]
+            bore = Bore(self.fibres, temperature, viscosities, [gases.molar_mass(j) for j in names])
+        low, roots = self.stream("permeate", t).numbers()[2], np.array([law == "sieverts" for law in self.laws.values()])
+        pattern, permeances = self.config.flow_pattern, np.array(permeance, float)
+        return Module(names, pattern, feed.clip(min=0), sweep.clip(min=0), pressure, low, permeances, roots, bore)
+
+    def read(self, t: float) -> Profile:
+        return self.layouts[t].read(self.module(t), self.area.value)
+
+    def load(self, t: float, profile: Profile) -> None:
+        """Take on a profile and its mesh. Another number of elements builds `profile[t]` anew."""
+        if len(profile.widths) != self.layouts[t].elements:
+            for component in list(self.profile[t].component_objects(descend_into=False))[::-1]:
+                self.profile[t].del_component(component)
+            membrane_profile.build(self, self.profile[t], t, len(profile.widths))
+        self.layouts[t].load(profile)
+        self.load_outlets(t, profile)
+        put(self.heat_duty[t], pyo.value(self.energy_balance[t].expr.args[1]))
+
+    def load_outlets(self, t: float, profile: Profile) -> None:
+        temperature, (high, low, sweep_end) = self.stream("feed", t).numbers()[1], profile.pressures
+        swapped = self.config.trace * (profile.retentate - profile.permeate)
+        self.stream("retentate", t).set(profile.retentate - swapped, temperature, high)
+        self.stream("permeate", t).set(profile.permeate + swapped, temperature, low)
+        put(self.area, profile.area)
+        put(self.stage_cut[t], profile.crossed.sum() / profile.module.feed.sum())
+        for j, crossed in zip(self.laws, profile.crossed, strict=True):
+            if j in self.permeating:
+                put(self.crossed[t, j], crossed)
+        if self.config.has_sweep:
+            put(self.sweep_end_pressure[t], sweep_end)
+
+    # --- Initialisation and scaling
+
+    def inlets(self) -> list[Gas]:
+        return [self.stream(name, t) for t in self.flowsheet().time for name in self._port_names()[:-2]]
+
+    def specifications(self) -> list[Any]:
+        pressures = [state.pressure for state in self.permeate_state.values() if state.pressure.is_variable_type()]
+        return [*pressures, *map(self.permeance_of, self.permeating), self.area]
+
+    def _fixed_outlet(self, t: float, module: Module) -> Goal | None:
+        """What the user has fixed in place of the area, if it is a stage cut, a flow or a mole fraction."""
+        if self.stage_cut[t].fixed:
+            return Goal("stage_cut", self.stage_cut[t].value)
+        for outlet in ("permeate", "retentate"):
+            entering = module.sweep if outlet == "permeate" else np.zeros_like(module.sweep)
+            for v in self.stream(outlet, t).state.component_data_objects(pyo.Var):
+                name, index = v.parent_component().local_name, v.index()
+                if not (v.fixed and name.startswith(("flow_mol", "mole_frac"))):
+                    continue
+                if not name.endswith("comp"):
+                    share = (pyo.value(plain(v, MOL_S)) - entering.sum()) / module.feed.sum()
+                    return Goal("stage_cut", share if outlet == "permeate" else 1 - share)
+                j = module.gases.index(index[-1] if isinstance(index, tuple) else index)
+                if name.startswith("mole_frac"):
+                    return Goal("purity", v.value, j, outlet)
+                if module.feed[j] > 0:
+                    return Goal("recovery", (pyo.value(plain(v, MOL_S)) - entering[j]) / module.feed[j], j, outlet)
+        return None
+
+    def start(self) -> None:
+        for t in self.flowsheet().time:
+            module = self.module(t)
+            goal = None if self.area.fixed else self._fixed_outlet(t, module)
+            if goal or self.area.value is None:
+                profile = size(module, goal or Goal("stage_cut", 0.01))
+            else:
+                profile = rate(module, self.area.value)
+            self.load(t, self._fitted(t, profile))
+            if self.config.has_sweep and self.stream("sweep", t).numbers()[2] < 0.9999 * profile.pressures[2]:
+                self._warn(f"the sweep cannot enter: it needs at least {profile.pressures[2]:.6g} Pa.")
+
+    def _fitted(self, t: float, profile: Profile) -> Profile:
+        tolerance = np.inf if self.config.finite_elements else GROW_ABOVE
+        profile, error = refine(profile, tolerance, self.layouts[t].elements)
+        if error > GROW_ABOVE:
+            self._warn(f"the mesh error is about {error:.1e}. Raise finite_elements, or call refine_mesh().")
+        elif len(profile.widths) != self.layouts[t].elements:
+            self._warn(f"it now has {len(profile.widths)} elements. Give that finite_elements to a model that loads it.")
+        return profile
+
+    def _warn(self, message: str) -> None:
+        idaes.logger.getInitLogger(self.name, tag="unit").warning(f"{self.name}: {message}")
+
+    def accurate(self) -> bool:
+        if self.config.finite_elements or self.mesh_error() <= GROW_ABOVE:
+            return True
+        self.refine_mesh(GROW_ABOVE)
+        return False
+
+    def mesh_error(self) -> float:
+        """The estimated relative discretisation error of the present solution."""
+        return max(mesh_error(self.read(t)) for t in self.flowsheet().time)
+
+    def refine_mesh(self, tolerance: float = MESH_TOLERANCE) -> None:
+        """Regrade the mesh for the present solution, adding elements if `tolerance` needs them. Then solve again."""
+        for t in self.flowsheet().time:
+            profile = newton(self.read(t)) or rate(self.module(t), self.area.value)
+            self.load(t, refine(profile, tolerance, self.layouts[t].elements)[0])
+        self._rescale()
+
+    def sizes(self) -> Sizes:
+        for t in self.flowsheet().time:
+            module = self.module(t)
+            area = self.area.value or float((module.inflow / module.flux_scale).min())
+            profile = self.layouts[t].read(module, area)
+            yield from self.layouts[t].sizes(profile)
+            for name in self._port_names():
+                yield from self.stream(name, t).sizes(module.inflow)
+            scales = dict(zip(self.laws, (profile.scales * area).tolist(), strict=False))
+            yield from ((self.crossed[t, j], scales[j]) for j in self.permeating)
+            yield self.heat_duty[t], 1e3 * float(module.inflow.sum())
+            yield self.stage_cut[t], 1.0
+            if self.config.has_sweep:
+                yield self.sweep_end_pressure[t], module.permeate_pressure or 1.0
+            yield self.area, area
+        yield from ((v, v.value or 1e-9) for v in map(self.permeance_of, self.permeating))
+
+    # --- Reports
+
+    def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
+        shown = {"Area": self.area, "Stage cut": self.stage_cut[time_point], "Heat duty": self.heat_duty[time_point]}
+        return {"vars": shown | {f"Permeance {j}": self.permeance_of(j) for j in self.permeating}}
+
+    def _get_stream_table_contents(self, time_point: float = 0) -> Any:
+        ports = {name.capitalize(): self.component(name) for name in self._port_names()}
+        return create_stream_table_dataframe(ports, time_point=time_point)

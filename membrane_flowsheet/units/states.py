@@ -1,0 +1,174 @@
+"""Reading and setting a state block of any gas property package, in plain SI numbers."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from idaes.core import MaterialFlowBasis
+from idaes.core.util.exceptions import ConfigurationError, PropertyNotSupportedError, PropertyPackageError
+from pyomo.common.collections import ComponentSet
+from pyomo.core.expr import identify_variables
+from pyomo.environ import units as u
+from pyomo.util.calc_var_value import calculate_variable_from_constraint
+
+from .ideal_gas import MOL_S, IdealGasStateData
+
+Sizes = Iterator[tuple[Any, float]]
+"""Variables, each with its nominal size."""
+
+_FACTORS: dict[tuple[str, str], float] = {}
+
+
+def _factor(units: Any, si: Any) -> float:
+    if units is None or units is si or (key := (str(units), str(si)))[0] == "dimensionless":
+        return 1.0
+    if key not in _FACTORS:
+        _FACTORS[key] = u.convert_value(1.0, units, si)
+    return _FACTORS[key]
+
+
+def plain(expression: Any, si: Any) -> Any:
+    """The expression as a number of `si`, with no units."""
+    units = u.get_units(expression)
+    return expression * _factor(units, si) / units
+
+
+def put(variable: Any, number: float, si: Any = None) -> None:
+    """Give a value in `si` to a variable, unless it is fixed."""
+    if variable.is_variable_type() and not variable.fixed:
+        variable.set_value(float(number) / _factor(None if si is None else variable.get_units(), si), skip_validation=True)
+
+
+def settle(rows: Iterable[Any], known: Iterable[Any] = ()) -> None:
+    """Solve each equation that has one unknown left, until none has. Fixed and `known` variables keep their values."""
+    done = ComponentSet(known)
+    waiting = [(row, list(identify_variables(row.body, include_fixed=False))) for row in rows if row.equality]
+    while waiting:
+        later = []
+        for row, variables in waiting:
+            unknown = [v for v in variables if v not in done]
+            if len(unknown) > 1:
+                later.append((row, unknown))
+            elif unknown:
+                done.add(unknown[0])
+                before = unknown[0].value
+                try:
+                    calculate_variable_from_constraint(unknown[0], row, eps=1e-14 * max(abs(before or 0), 1e-3), iterlim=20)
+                except (ValueError, RuntimeError, ArithmeticError):  # often only rounding; the solver has the last word
+                    if unknown[0].value is None or not np.isfinite(unknown[0].value):
+                        unknown[0].set_value(before, skip_validation=True)
+        if len(later) == len(waiting):
+            return
+        waiting = later
+
+
+def rows_of(block: Any) -> list[Any]:
+    return list(block.component_data_objects(pyo.Constraint, active=True))
+
+
+def check_package(unit: Any) -> None:
+    """Refuse a property package that describes anything but a gas."""
+    package = unit.config.property_package
+    phases = list(package.phase_list)
+    if len(phases) != 1 or not package.get_phase(phases[0]).is_vapor_phase():
+        raise ConfigurationError(
+            f"{unit.name} handles gas alone, but the property package {package.name} has the phases "
+            f"{', '.join(phases)}. Give it a package whose only phase is a vapour, behind a Translator if need be."
+        )
+
+
+class Gas:
+    """One state block. `flows`, `temperature`, `pressure` and `enthalpy_flow` are SI expressions with no units."""
+
+    def __init__(self, state: Any) -> None:
+        self.state, self.names = state, tuple(state.component_list)
+        self._ours = isinstance(state, IdealGasStateData)
+        if self._ours:  # the same as below, without the cost of deriving units
+            self.flows = {j: flow / MOL_S for j, flow in state.flow_mol_comp.items()}
+            self.temperature, self.pressure = state.temperature / u.K, state.pressure / u.Pa
+            return
+        phase = next(iter(state.phase_list))
+        try:
+            self.temperature, self.pressure = plain(state.temperature, u.K), plain(state.pressure, u.Pa)
+            flows = {j: state.get_material_flow_terms(phase, j) for j in self.names}
+            if (basis := state.get_material_flow_basis()) == MaterialFlowBasis.mass:
+                flows = {j: flow / self._molar_mass(j) for j, flow in flows.items()}
+            elif basis != MaterialFlowBasis.molar:
+                raise AttributeError("its flows are neither molar nor by mass")
+            self.flows = {j: plain(flow, MOL_S) for j, flow in flows.items()}
+            self.enthalpy_flow = plain(state.get_enthalpy_flow_terms(phase), u.W)
+        except (AttributeError, NotImplementedError, PropertyNotSupportedError, PropertyPackageError) as error:
+            raise ConfigurationError(
+                f"{state.name}: the property package must give temperature, pressure, enthalpy flow, and component "
+                f"flows by mole or by mass with molar masses. It does not: {str(error).strip() or repr(error)}"
+            ) from None
+
+    def _molar_mass(self, gas: str) -> Any:
+        params = self.state.params
+        return params.mw_comp[gas] if hasattr(params, "mw_comp") else params.get_component(gas).mw
+
+    @cached_property
+    def enthalpy_flow(self) -> Any:
+        return self.state.get_enthalpy_flow_terms("Vap") / u.W
+
+    def numbers(self) -> tuple[np.ndarray, float, float]:
+        """The flows, temperature and pressure, as they stand."""
+        if self._ours:
+            state = self.state
+            flows = np.array([v.value for v in state.flow_mol_comp.values()], float)
+            return flows, state.temperature.value, state.pressure.value
+        flows = np.array([pyo.value(flow) for flow in self.flows.values()], float)
+        return flows, pyo.value(self.temperature), pyo.value(self.pressure)
+
+    def allow_vacuum(self) -> None:
+        """Packages for power plants stop at 0.5 bar or so, where a permeate is only beginning."""
+        if self.state.pressure.is_variable_type() and (self.state.pressure.lb or 0) > 1e-12:
+            self.state.pressure.setlb(1e-12)
+
+    def settle(self) -> None:
+        """Bring the block's other variables in line with its state variables."""
+        if not self._ours:
+            settle(rows_of(self.state), (v for var in self.state.define_state_vars().values() for v in var.values()))
+
+    def set(self, flows: np.ndarray, temperature: float, pressure: float) -> None:
+        """Set every variable that is not fixed."""
+        state = self.state
+        if self._ours:
+            for v, x in zip((*state.flow_mol_comp.values(), state.temperature), (*flows, temperature), strict=True):
+                put(v, x)
+            put(state.pressure, pressure)
+            return
+        put(state.temperature, temperature, u.K)
+        put(state.pressure, pressure, u.Pa)
+        known = [state.temperature, state.pressure]
+        for name, var in state.define_state_vars().items():
+            if not name.startswith(("flow_mol", "mole_frac", "flow_mass", "mass_frac")):
+                continue
+            by_mass = "mass" in name
+            masses = [pyo.value(plain(self._molar_mass(j), u.kg / u.mol)) for j in self.names] if by_mass else 1.0
+            amounts = dict(zip(self.names, np.maximum(flows * masses, 1e-18 * flows.sum()), strict=True))
+            for index, v in var.items():
+                gas = index[-1] if isinstance(index, tuple) else index
+                amount = amounts[gas] if name.endswith("comp") else sum(amounts.values())
+                if name.startswith("flow"):
+                    put(v, amount, u.kg / u.s if by_mass else MOL_S)
+                else:
+                    put(v, amount / sum(amounts.values()))
+                known.append(v)
+        settle(rows_of(state), known)
+
+    def sizes(self, reference: np.ndarray) -> Sizes:
+        """A gas's flow counts as no smaller than a little of `reference`, so that an absent gas has a size too."""
+        flows, temperature, pressure = self.numbers()
+        total = max(np.abs(flows).sum(), 1e-9 * reference.sum())
+        floors = 1e-2 * np.minimum(np.where(reference > 0, reference, total), total)
+        if self._ours:
+            yield from zip(self.state.flow_mol_comp.values(), np.maximum(np.abs(flows), floors).tolist(), strict=True)
+            yield from ((self.state.temperature, temperature), (self.state.pressure, pressure or 1.0))
+            return
+        for v in self.state.component_data_objects(pyo.Var):
+            name = v.parent_component().local_name
+            floor = floors.min() if name.startswith("flow") else 1e3 if name.startswith(("enth", "energy")) else 1e-2
+            yield v, max(abs(v.value or 0), floor)
