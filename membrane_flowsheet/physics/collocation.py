@@ -8,6 +8,8 @@ from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from .module import Module
 
+POINTS = 3  # in each element, for an error that falls with the sixth power of its width
+
 
 @cache
 def tableau(points: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import SolveError
-from .collocation import Profile, newton
+from .collocation import POINTS, Profile, newton
 from .constants import BAR
 from .mesh import regraded
 from .module import Module
@@ -26,7 +26,7 @@ class TooNarrow(SolveError):
     """The bores cannot carry the flow."""
 
 
-def _first_guess(module: Module, points: int, most: float) -> Profile:
+def _first_guess(module: Module, most: float) -> Profile:
     """The inlet's flux all along a module so small that little changes in it."""
     partial = module.feed_pressure * module.feed / module.feed.sum()
     y = module.sweep / module.sweep.sum() if module.swept else module.local_permeate(partial, module.permeate_pressure)
@@ -51,7 +51,7 @@ def _first_guess(module: Module, points: int, most: float) -> Profile:
         area = min(area, 0.3 * module.sweep.sum() / np.abs(flux).sum())
     widths = np.ones(1) if module.pattern == "mixed" else np.full(4, 0.25)
     local = np.concatenate([flux, [0.0] if module.bore else [], y, [0.0]])
-    unknowns = np.tile(local, (len(widths), 1 if module.pattern == "mixed" else points, 1))
+    unknowns = np.tile(local, (len(widths), 1 if module.pattern == "mixed" else POINTS, 1))
     return with_totals(Profile(module, min(area, most), widths, unknowns, damped=True))
 
 
@@ -94,9 +94,9 @@ def _reserves(profile: Profile) -> dict[str, float]:
     return left
 
 
-def _march(module: Module, points: int, end: float) -> Iterator[Profile]:
+def _march(module: Module, end: float) -> Iterator[Profile]:
     """Solutions at growing areas, up to `end`."""
-    guess = _first_guess(module, points, end)
+    guess = _first_guess(module, end)
     smaller = (with_totals(replace(guess, area=guess.area / 10**k)) for k in range(6))
     profile = next(filter(None, map(newton, smaller)), None)
     if profile is None:
@@ -156,12 +156,12 @@ def _with_bore(module: Module, plain: Profile) -> Profile:
     return profile
 
 
-def rate(module: Module, area: float, points: int = 3, near: Profile | None = None) -> Profile:
+def rate(module: Module, area: float, near: Profile | None = None) -> Profile:
     """The profile at a given area. `near` is a solution to try first, such as that of the previous point."""
     if near is not None and (found := moved(near, module, area)) is not None:
         return found
     try:
-        *_, profile = _march(replace(module, bore=None) if module.bore else module, points, area)
+        *_, profile = _march(replace(module, bore=None) if module.bore else module, area)
     except AreaLimit as limit:
         assert limit.profile is not None
         if not module.bore:
@@ -172,7 +172,7 @@ def rate(module: Module, area: float, points: int = 3, near: Profile | None = No
 
 def _beyond_plain_limit(module: Module, area: float, last: Profile) -> Profile:
     """Pressure drop slows permeation, so fibres can have more area than uses up the feed without it."""
-    profile, growth = rate(module, 0.9 * last.area, last.points), 1.2
+    profile, growth = rate(module, 0.9 * last.area), 1.2
     while profile.area < area:
         if (larger := moved(profile, module, min(area, profile.area * growth))) is not None:
             profile, growth = regraded(larger, each=1e-4) or larger, min(growth**1.5, 4.0)
@@ -181,13 +181,13 @@ def _beyond_plain_limit(module: Module, area: float, last: Profile) -> Profile:
     return profile
 
 
-def all_areas(module: Module, points: int) -> Iterator[Profile]:
+def all_areas(module: Module) -> Iterator[Profile]:
     """Profiles from a negligible area to the one beyond which nothing changes."""
     plain = replace(module, bore=None) if module.bore else module
-    first = _first_guess(plain, points, np.inf).area
+    first = _first_guess(plain, np.inf).area
     slowest = (module.inflow / module.flux_scale)[module.permeance * (module.feed + module.sweep) > 0].max()
     narrow, last = None, None
-    for run in (_march(plain, points, first * 1e-7), _march(plain, points, 1e6 * slowest)):
+    for run in (_march(plain, first * 1e-7), _march(plain, 1e6 * slowest)):
         for profile in run:
             still = last is not None and np.abs((profile.crossed - last.crossed) / module.inflow).max() < 1e-5
             if still and last is not None and profile.area > max(20 * slowest, 1.5 * last.area):

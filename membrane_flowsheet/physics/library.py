@@ -19,11 +19,14 @@ class Material:
     area: float | None = None
     length: float | None = None
     blocks_other_gases: bool = False
+    nominal_area: bool = False  # only area times permeance is known
 
 
 def tabulated(temperatures: Sequence[float], values: Sequence[float], law: str = "linear") -> Permeance:
     largest = max(values)
-    return Permeance(largest, law, table=tuple((t, v / (largest or 1)) for t, v in zip(temperatures, values, strict=True)))
+    return Permeance(
+        largest, law, table=tuple((t, v / (largest or 1)) for t, v in zip(temperatures, values, strict=True))
+    )
 
 
 def knudsen(reference: str, permeance: float, gas: str) -> Permeance:

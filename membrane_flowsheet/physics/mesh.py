@@ -6,9 +6,7 @@ import numpy as np
 
 from ..errors import SolveError
 from .collocation import Profile, basis, integrals, newton, tableau
-
-MESH_TOLERANCE = 1e-6
-MAX_ELEMENTS = 2000
+from .constants import MAX_ELEMENTS, MESH_TOLERANCE
 
 
 def remeshed(profile: Profile, widths: np.ndarray) -> Profile:

@@ -40,7 +40,7 @@ class OutOfReach(SolveError):
         self.profile = profile
 
 
-def size(module: Module, goal: Goal, points: int = 3, near: Profile | None = None) -> Profile:
+def size(module: Module, goal: Goal, near: Profile | None = None) -> Profile:
     """The profile of the smallest area that meets `goal`."""
     if goal.quantity == "recovery" and module.feed[goal.gas] <= 0:
         raise SolveError(f"the feed holds no {module.gases[goal.gas]}, so there is none to recover.")
@@ -51,7 +51,7 @@ def size(module: Module, goal: Goal, points: int = 3, near: Profile | None = Non
     def at(log_area: float) -> Profile:
         area = float(np.exp(log_area))
         below = [p for p in known if p.area <= area] or known
-        known.append(rate(module, area, points, min(below, key=lambda p: abs(np.log(p.area / area)))))
+        known.append(rate(module, area, min(below, key=lambda p: abs(np.log(p.area / area)))))
         return known[-1]
 
     def miss(log_area: float) -> float:
@@ -65,7 +65,7 @@ def size(module: Module, goal: Goal, points: int = 3, near: Profile | None = Non
     scan: list[tuple[float, float]] = []
     cause = "the driving force runs out"
     try:
-        for profile in all_areas(module, points):
+        for profile in all_areas(module):
             known.append(profile)
             scan.append((np.log(profile.area), goal.measure(profile) - goal.value))
             if len(scan) > 1 and scan[-2][1] * scan[-1][1] <= 0:

@@ -86,7 +86,9 @@ class Fibres:
                 "must be the smaller, and both, like the length, above zero."
             )
         if pattern == "mixed" or (pattern == "crossflow" and self.feed_side == "shell"):
-            raise InputError(f"with the pattern '{pattern}' no gas flows along the bores. Use countercurrent or cocurrent.")
+            raise InputError(
+                f"with the pattern '{pattern}' no gas flows along the bores. Use countercurrent or cocurrent."
+            )
 
     @property
     def resistance(self) -> float:

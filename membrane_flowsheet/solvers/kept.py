@@ -55,11 +55,11 @@ class Attempt:
 class KeptSolver:
     """Solves `model` as it stands at each call.
 
-    Values, bounds and scaling may change between calls, and variables that were free when the solver was made may
-    be fixed and freed. The constraints may not change, nor may a variable that was fixed be freed.
+    Values, bounds and scaling may change between calls, and the `movable` variables may be fixed and freed. The
+    constraints may not change, nor may any other variable that was fixed be freed.
     """
 
-    def __init__(self, model: Any, choice: Choice) -> None:
+    def __init__(self, model: Any, choice: Choice, movable: Iterable[Any] = ()) -> None:
         self.model, self.choice = model, choice
         fixed = [v for v in model.component_data_objects(pyo.Var) if v.fixed]
         text = io.StringIO()
@@ -72,7 +72,9 @@ class KeptSolver:
                 v.fixed = True
         self.variables, self._constraints = info.variables, info.constraints
         self._column = {id(v): i for i, v in enumerate(self.variables)}
-        self._problem = NlProblem(text.getvalue(), [i for i, v in enumerate(self.variables) if v.fixed])
+        moves = {id(v) for v in movable}
+        constants = [i for i, v in enumerate(self.variables) if v.fixed and id(v) not in moves]
+        self._problem = NlProblem(text.getvalue(), constants)
         self._scaling = Scaling(np.ones(len(self.variables)), np.ones(len(self._constraints)))
 
     def values(self) -> np.ndarray:
@@ -106,8 +108,7 @@ class KeptSolver:
                 return self._run_executable(options, verbose)
             x = self.values()
             bounds = np.array([(v.value, v.value) if v.fixed else v.bounds for v in self.variables], float)
-            lower, upper = np.nan_to_num(bounds[:, 0], nan=-1e300), np.nan_to_num(bounds[:, 1], nan=1e300)
-            lower[lower == -1e300], upper[upper == 1e300] = -np.inf, np.inf
+            lower, upper = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T
             options = options | MUMPS | {"print_level": 5 if verbose else 0, "sb": "yes", "option_file_name": ""}
             outcome = self._problem.solve(x, (lower, upper), self._scaling, options, duals)
         log.info("IPOPT: %s after %d iterations", outcome.status, outcome.iterations)
@@ -126,6 +127,6 @@ class KeptSolver:
             return Attempt(False, str(results.solver.termination_condition))
         self.model.solutions.load_from(results)
         for v in self.variables:
-            if not v.fixed:
-                v.set_value(float(np.clip(v.value, *v.bounds)) if v.has_lb() or v.has_ub() else v.value)
+            if not v.fixed and (v.has_lb() or v.has_ub()):
+                v.set_value(float(np.clip(v.value, *v.bounds)))
         return Attempt(True, "converged")

@@ -115,7 +115,8 @@ class GasUnitData(UnitModelBlockData):
         """Give every variable its value, from the inlets and the specifications."""
         raise NotImplementedError
 
-    def sizes(self) -> Sizes:
+    def sizes(self, reference: Any = None) -> Sizes:
+        """`reference` holds the plant's flow of each gas, if that is known."""
         raise NotImplementedError
 
     def accurate(self) -> bool:
@@ -153,7 +154,9 @@ class GasUnitData(UnitModelBlockData):
         parts = list(self.component_data_objects((pyo.Var, pyo.Constraint)))
         theirs = [(c, f) for c in parts if (f := get_scaling_factor(c)) and f != self._own_factors.get(c.name)]
         UnitScaler(overwrite=True).scale_model(self)
-        self._own_factors = {c.name: get_scaling_factor(c) for c in self.component_data_objects((pyo.Var, pyo.Constraint))}
+        self._own_factors = {
+            c.name: get_scaling_factor(c) for c in self.component_data_objects((pyo.Var, pyo.Constraint))
+        }
         for component, factor in theirs:
             set_scaling_factor(component, factor, overwrite=True)
             del self._own_factors[component.name]
@@ -161,7 +164,9 @@ class GasUnitData(UnitModelBlockData):
     def _check_bounds(self) -> None:
         for v in self.component_data_objects(pyo.Var):
             slack = 1e-6 * max(abs(v.value or 0), 1)
-            if v.value is not None and ((v.has_lb() and v.value < v.lb - slack) or (v.has_ub() and v.value > v.ub + slack)):
+            if v.value is not None and (
+                (v.has_lb() and v.value < v.lb - slack) or (v.has_ub() and v.value > v.ub + slack)
+            ):
                 raise SolveError(f"{v.name} would be {v.value:.6g}, outside its bounds of {v.lb} to {v.ub}.")
 
     def solve_alone(self, options: dict[str, Any] | None = None) -> None:

@@ -30,10 +30,14 @@ VacuumPump: Any
 def condensing(water: Any, total: Any, temperature: Any, pressure: Any) -> Any:
     """The flow of water that must leave for the rest to be just saturated; zero if the gas is drier than that."""
     saturated = water_vapour_pressure(temperature) / pressure
-    return total * soft_positive_part(water / total - saturated, 1e-4 * saturated) / ((1 - saturated) ** 2 + 1e-14) ** 0.5
+    return (
+        total * soft_positive_part(water / total - saturated, 1e-4 * saturated) / ((1 - saturated) ** 2 + 1e-14) ** 0.5
+    )
 
 
-def temperature_where(gas: Gas, flows: np.ndarray, pressure: float, guess: float, quantity: Any, wanted: float) -> float:
+def temperature_where(
+    gas: Gas, flows: np.ndarray, pressure: float, guess: float, quantity: Any, wanted: float
+) -> float:
     """Set the state to the temperature at which the expression `quantity` is `wanted`, by the secant method."""
     points: list[tuple[float, float]] = []
     temperature = guess
@@ -93,7 +97,9 @@ class SectionData(GasUnitData):
             share, wet = self.drum[i].split_fraction[t, "water", j], self.gas(self.drum[i].mixed_state[t])
             if j != water:
                 return share == 0
-            return share * wet.flows[j] == condensing(wet.flows[j], sum(wet.flows.values()), wet.temperature, wet.pressure)
+            return share * wet.flows[j] == condensing(
+                wet.flows[j], sum(wet.flows.values()), wet.temperature, wet.pressure
+            )
 
         @self.Expression(time, doc="Heat added in all the heaters and coolers; negative for cooling")
         def heat_duty(_: Any, t: float) -> Any:
@@ -103,7 +109,9 @@ class SectionData(GasUnitData):
         try:
             self.machine = self.MACHINE(self.legs, **package)
         except (PropertyNotSupportedError, PropertyPackageError) as error:
-            raise ConfigurationError(f"{self.name} needs molar enthalpy and entropy from its package: {error}") from None
+            raise ConfigurationError(
+                f"{self.name} needs molar enthalpy and entropy from its package: {error}"
+            ) from None
         self.inlet_temperature = pyo.Reference(self.temperature)
         self.efficiency = pyo.Var(time, units=u.dimensionless, doc="Isentropic efficiency of each stage")
 
@@ -190,14 +198,17 @@ class SectionData(GasUnitData):
     def _start_machine(self, machine: Any, t: float, ratio: float, flows: np.ndarray, cold: float, low: float) -> Any:
         volume, high, efficiency = machine.control_volume, low * ratio, self.efficiency[t].value
         inlet, ideal, outlet = (
-            self.gas(states[t]) for states in (volume.properties_in, machine.properties_isentropic, volume.properties_out)
+            self.gas(states[t])
+            for states in (volume.properties_in, machine.properties_isentropic, volume.properties_out)
         )
         inlet.set(flows, cold, low)
         entropy, enthalpy = pyo.value(inlet.state.entr_mol), pyo.value(inlet.enthalpy_flow)
         hot = temperature_where(ideal, flows, high, cold * ratio**0.25, ideal.state.entr_mol, entropy)
         least = pyo.value(ideal.enthalpy_flow) - enthalpy
         factor = efficiency if self.MACHINE is Turbine else 1 / efficiency
-        hot = temperature_where(outlet, flows, high, cold + (hot - cold) * factor, outlet.enthalpy_flow, enthalpy + least * factor)
+        hot = temperature_where(
+            outlet, flows, high, cold + (hot - cold) * factor, outlet.enthalpy_flow, enthalpy + least * factor
+        )
         put(machine.work_isentropic[t], least, u.W)
         put(volume.work[t], least * factor, u.W)
         put(volume.deltaP[t], high - low, u.Pa)
@@ -208,7 +219,7 @@ class SectionData(GasUnitData):
     def sizes(self, reference: np.ndarray | None = None) -> Sizes:
         for t in self.flowsheet().time:
             flows = np.abs(self.ends(t)[0].numbers()[0])
-            watts = 3e3 * float(flows.sum()) or 1.0
+            watts = 3e3 * max(float(flows.sum()), 0 if reference is None else 1e-3 * reference.sum()) or 1.0
             yield self.temperature[t], 300.0
             for i in self.legs:
                 yield self.exchanger[i].control_volume.heat[t], watts
@@ -221,7 +232,10 @@ class SectionData(GasUnitData):
                 yield from self.gas(state[t]).sizes(flows if reference is None else reference)
 
     def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
-        shown = {"vars": {"Temperature": self.temperature[time_point]}, "exprs": {"Heat duty": self.heat_duty[time_point]}}
+        shown = {
+            "vars": {"Temperature": self.temperature[time_point]},
+            "exprs": {"Heat duty": self.heat_duty[time_point]},
+        }
         if self.MACHINE:
             shown["vars"] |= {"Efficiency": self.efficiency[time_point], "Ratio": self.machine[1].ratioP[time_point]}
             shown["exprs"]["Power"] = self.power[time_point]

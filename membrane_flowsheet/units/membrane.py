@@ -15,8 +15,9 @@ from pyomo.environ import units as u
 from ..errors import InputError, SolveError, suggest
 from ..physics import gases
 from ..physics.collocation import Profile, newton
+from ..physics.constants import MESH_TOLERANCE
 from ..physics.continuation import rate
-from ..physics.mesh import MESH_TOLERANCE, mesh_error, refine
+from ..physics.mesh import mesh_error, refine
 from ..physics.module import Bore, Module
 from ..physics.sizing import Goal, size
 from ..physics.transport import LAWS, PATTERNS, Fibres
@@ -84,7 +85,9 @@ class GasMembraneData(GasUnitData):
             raise refuse(f"flow_pattern '{pattern}' is unknown. {suggest(pattern, PATTERNS)}")
         if self.config.has_sweep and pattern not in ("countercurrent", "cocurrent"):
             raise refuse(f"a sweep needs a permeate channel to flow along, which '{pattern}' does not have.")
-        self.laws = dict.fromkeys(names, "linear") | (dict(law) if isinstance(law, Mapping) else dict.fromkeys(names, law))
+        self.laws = dict.fromkeys(names, "linear") | (
+            dict(law) if isinstance(law, Mapping) else dict.fromkeys(names, law)
+        )
         for j, name in self.laws.items():
             if j not in names:
                 raise refuse(f"transport_law names '{j}', which is not in the property package. {suggest(j, names)}")
@@ -157,7 +160,10 @@ class GasMembraneData(GasUnitData):
         if self.fibres:
             viscosities = [gases.viscosity(j, temperature) for j in names]
             bore = Bore(self.fibres, temperature, viscosities, [gases.molar_mass(j) for j in names])
-        low, roots = self.stream("permeate", t).numbers()[2], np.array([law == "sieverts" for law in self.laws.values()])
+        low, roots = (
+            self.stream("permeate", t).numbers()[2],
+            np.array([law == "sieverts" for law in self.laws.values()]),
+        )
         pattern, permeances = self.config.flow_pattern, np.array(permeance, float)
         return Module(names, pattern, feed.clip(min=0), sweep.clip(min=0), pressure, low, permeances, roots, bore)
 
@@ -234,7 +240,9 @@ class GasMembraneData(GasUnitData):
         if error > GROW_ABOVE:
             self._warn(f"the mesh error is about {error:.1e}. Raise finite_elements, or call refine_mesh().")
         elif len(profile.widths) != self.layouts[t].elements:
-            self._warn(f"it now has {len(profile.widths)} elements. Give that finite_elements to a model that loads it.")
+            self._warn(
+                f"it now has {len(profile.widths)} elements. Give that finite_elements to a model that loads it."
+            )
         return profile
 
     def _warn(self, message: str) -> None:
@@ -257,14 +265,14 @@ class GasMembraneData(GasUnitData):
             self.load(t, refine(profile, tolerance, self.layouts[t].elements)[0])
         self._rescale()
 
-    def sizes(self) -> Sizes:
+    def sizes(self, reference: np.ndarray | None = None) -> Sizes:
         for t in self.flowsheet().time:
             module = self.module(t)
-            area = self.area.value or float((module.inflow / module.flux_scale).min())
+            area = max(self.area.value or 0, 0.05 * float((module.inflow / module.flux_scale).min()))
             profile = self.layouts[t].read(module, area)
             yield from self.layouts[t].sizes(profile)
             for name in self._port_names():
-                yield from self.stream(name, t).sizes(module.inflow)
+                yield from self.stream(name, t).sizes(module.inflow if reference is None else reference)
             scales = dict(zip(self.laws, (profile.scales * area).tolist(), strict=False))
             yield from ((self.crossed[t, j], scales[j]) for j in self.permeating)
             yield self.heat_duty[t], 1e3 * float(module.inflow.sum())

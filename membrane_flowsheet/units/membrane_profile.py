@@ -12,13 +12,12 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.environ import units as u
 
 from ..physics import gases
-from ..physics.collocation import Profile
+from ..physics.collocation import POINTS, Profile
 from ..physics.continuation import with_totals
 from ..physics.module import Module
 from ..physics.transport import driving_force, wilke_viscosity
 from .states import Sizes
 
-POINTS = 3
 BORE = "bore pressure"  # the one state that is not a gas: the change in the squared pressure
 
 
@@ -37,7 +36,9 @@ def build(unit: Any, b: Any, t: float, elements: int) -> None:
     b.integral = pyo.Var(b.z, b.states, initialize=0.0, doc="Flux integrated over the share of the area up to z")
     b.slope = DerivativeVar(b.integral, wrt=b.z, initialize=0.0)
     # One Radau point, at the outlet, is complete mixing. Gauss points treat both directions of flow alike.
-    scheme = {"ncp": 1, "scheme": "LAGRANGE-RADAU"} if pattern == "mixed" else {"ncp": POINTS, "scheme": "LAGRANGE-LEGENDRE"}
+    scheme = (
+        {"ncp": 1, "scheme": "LAGRANGE-RADAU"} if pattern == "mixed" else {"ncp": POINTS, "scheme": "LAGRANGE-LEGENDRE"}
+    )
     pyo.TransformationFactory("dae.collocation").apply_to(b, wrt=b.z, nfe=elements, **scheme)
     b.points = pyo.Set(initialize=[1] if pattern == "mixed" else [z for z in b.z if z != int(z)])
 
@@ -119,7 +120,9 @@ def build(unit: Any, b: Any, t: float, elements: int) -> None:
 
     b.retentate_pressure = pyo.Constraint(expr=unit.gas(unit.retentate_state[t]).pressure == feed_pressure(end))
     if sweep:
-        b.sweep_end = pyo.Constraint(expr=unit.sweep_end_pressure[t] == permeate_pressure(end if backward else 0) * u.Pa)
+        b.sweep_end = pyo.Constraint(
+            expr=unit.sweep_end_pressure[t] == permeate_pressure(end if backward else 0) * u.Pa
+        )
     unit.layouts[t] = Layout(b, feed.names, mixture)
 
 

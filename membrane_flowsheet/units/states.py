@@ -38,7 +38,9 @@ def plain(expression: Any, si: Any) -> Any:
 def put(variable: Any, number: float, si: Any = None) -> None:
     """Give a value in `si` to a variable, unless it is fixed."""
     if variable.is_variable_type() and not variable.fixed:
-        variable.set_value(float(number) / _factor(None if si is None else variable.get_units(), si), skip_validation=True)
+        variable.set_value(
+            float(number) / _factor(None if si is None else variable.get_units(), si), skip_validation=True
+        )
 
 
 def settle(rows: Iterable[Any], known: Iterable[Any] = ()) -> None:
@@ -55,7 +57,9 @@ def settle(rows: Iterable[Any], known: Iterable[Any] = ()) -> None:
                 done.add(unknown[0])
                 before = unknown[0].value
                 try:
-                    calculate_variable_from_constraint(unknown[0], row, eps=1e-14 * max(abs(before or 0), 1e-3), iterlim=20)
+                    calculate_variable_from_constraint(
+                        unknown[0], row, eps=1e-14 * max(abs(before or 0), 1e-3), iterlim=20
+                    )
                 except (ValueError, RuntimeError, ArithmeticError):  # often only rounding; the solver has the last word
                     if unknown[0].value is None or not np.isfinite(unknown[0].value):
                         unknown[0].set_value(before, skip_validation=True)
@@ -162,7 +166,7 @@ class Gas:
     def sizes(self, reference: np.ndarray) -> Sizes:
         """A gas's flow counts as no smaller than a little of `reference`, so that an absent gas has a size too."""
         flows, temperature, pressure = self.numbers()
-        total = max(np.abs(flows).sum(), 1e-9 * reference.sum())
+        total = max(np.abs(flows).sum(), 1e-3 * reference.sum())
         floors = 1e-2 * np.minimum(np.where(reference > 0, reference, total), total)
         if self._ours:
             yield from zip(self.state.flow_mol_comp.values(), np.maximum(np.abs(flows), floors).tolist(), strict=True)

@@ -1,0 +1,193 @@
+"""The best point of a problem: several cold starts against local optima, and the reason where there is none."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+from ..designs.plant import End, Free
+from ..errors import InputError, SolveError
+from .problem import LEAST_AREA, Aim, Point, Problem
+
+PURITY_MARGIN = 1e-3  # a design that cannot meet its purity is optimised this far below the most that it reaches
+
+
+class Recipe(NamedTuple):
+    """Where a start puts the first compressor and the others between their bounds; what its membranes pass."""
+
+    pressures: tuple[float, float] | None
+    shares: tuple[float, float]
+
+
+RECIPES = (
+    Recipe(None, (0.9, 0.9)),
+    Recipe((1.0, 1.0), (0.9, 0.9)),
+    Recipe((0.1, 0.8), (0.5, 0.95)),
+    Recipe((0.6, 0.6), (0.99, 0.9)),
+    Recipe((0.3, 0.3), (0.15, 0.9)),
+)
+
+
+def between(free: Free, position: float) -> float:
+    """On a log scale, unless the range starts at zero."""
+    return free.low * (free.high / free.low) ** position if free.low > 0 else free.high * position
+
+
+def is_size(end: End) -> bool:
+    """Whether a decision is one that its unit finds a start value for."""
+    return end[1] in ("area", "duty")
+
+
+class Search:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.plant = problem, problem.plant
+        self.purity_limit: float | None = None
+        self._feasible: list[Point] = []
+
+    def start(self, recipe: Recipe = RECIPES[0], values: dict[End, float] | None = None) -> Point:
+        """One pass through the units. Decisions take `values`, or else what the recipe gives them."""
+        problem, plant = self.problem, self.plant
+        first = next((name for name in problem.sheet.order if plant.units[name].kind == "compressor"), None)
+        chosen = {}
+        for end, free in problem.free.items():
+            if recipe.pressures and end[1] == "outlet_pressure" and plant.units[end[0]].kind != "vacuum_pump":
+                chosen[end] = between(free, recipe.pressures[end[0] != first])
+            elif free.start is not None and not (recipe.pressures and is_size(end)):
+                chosen[end] = free.start
+            elif not is_size(end):
+                chosen[end] = between(free, 0.1 if end[1] == "permeate_pressure" else 0.5)
+        chosen |= values or {}
+        for end, value in chosen.items():
+            problem.sheet.variable(end).set_value(value, skip_validation=True)
+        for i, stage in enumerate(problem.sheet.membranes):
+            stage.share = 0.0 if (stage.name, "area") in chosen else recipe.shares[i > 0]
+        problem.sheet.start()
+        return problem.snapshot()
+
+    @cached_property
+    def starts(self) -> list[Point]:
+        found, errors = [], []
+        for recipe in RECIPES:
+            try:
+                found.append(self.start(recipe))
+            except SolveError as error:
+                errors.append(error)
+        if not found:
+            raise errors[1]  # that of the highest pressures, where the least stands in the way
+        return found
+
+    def reach(self, aim: Aim, start: Point, verify: bool = True, halvings: int = 2) -> Point:
+        """Solve from `start`. Where a cap is too far from its area for one step, go by way of one between."""
+        try:
+            return self.problem.solve(aim, start, verify)
+        except SolveError:
+            if not (halvings and aim.cap and start.verified):
+                raise
+        halfway = self.reach(replace(aim, cap=math.sqrt(aim.cap * start.area)), start, True, halvings - 1)
+        return self.reach(aim, halfway, verify, halvings - 1)
+
+    def best(self, aim: Aim, starts: Iterable[Point]) -> Point:
+        """The best of the optima from these starts. Only those that could win have their meshes verified."""
+        rough, error = [], SolveError("there was no point to start from.")
+        for start in starts:
+            try:
+                rough.append(self.reach(aim, start, verify=False))
+            except SolveError as failure:
+                error = failure
+        winner: Point | None = None
+        for point in sorted(rough, key=lambda p: p.merit(aim, rough[0])):
+            if winner and point.merit(aim, winner) > winner.merit(aim, winner) - 1e-5:
+                break
+            try:
+                point = self.problem.confirm(aim, point)
+            except SolveError as failure:
+                error = failure
+                continue
+            winner = point if winner is None or point.merit(aim, winner) < winner.merit(aim, winner) else winner
+        if winner is None:
+            raise error
+        return winner
+
+    def _nearest(self, on_recovery: bool) -> Point:
+        return self.best(Aim(objective=1e-5, area=1e-6, shortfall=1.0, on_recovery=on_recovery), self.starts)
+
+    def _find_feasible(self) -> None:
+        """Find a point that meets the targets, settle for less purity if the plant allows, or say what can be had."""
+        plant, problem = self.plant, self.problem
+        if not plant.targets:
+            return
+        try:
+            point, kind = self._nearest(on_recovery=False), "purity"
+        except SolveError:
+            point, kind = self._nearest(on_recovery=True), "recovery"
+        self._feasible = [replace(point, duals=None)]
+        if point.shortfall < 1e-7:
+            return
+        problem.restore(point)
+        reached = zip(plant.targets, getattr(problem.sheet.accounts, kind), strict=True)
+        target, value = max(reached, key=lambda pair: getattr(pair[0], kind) - pair[1].value)
+        if kind == "purity" and plant.relax_purity:
+            self.purity_limit, problem.purity_allowance = value.value, point.shortfall + PURITY_MARGIN
+            return
+        given = f" at a recovery of {target.recovery:.4g}" if kind == "purity" and target.recovery else ""
+        raise SolveError(
+            f"{plant.name} cannot reach a {target.gas} {kind} of {getattr(target, kind):.6g} in '{target.stream}'. "
+            f"Within its bounds the most is {value.value:.5f}{given}. Lower the target, or widen the bounds."
+        )
+
+    def optimum(self, aim: Aim, also: Iterable[Point] = ()) -> Point:
+        if self.plant.relax_purity and not self._feasible:
+            self._find_feasible()
+        try:
+            return self.best(aim, [*also, *self._feasible, *self.starts])
+        except SolveError:
+            if self._feasible or not self.plant.targets:
+                raise
+        self._find_feasible()
+        return self.best(aim, self._feasible)
+
+    def optimise(self, cap: float | None = None, also: Iterable[Point] = ()) -> Point:
+        """The least objective, on at most `cap` m2."""
+        free = self.optimum(Aim(), also)
+        if cap is None or free.area <= cap:
+            return free
+        least = self.optimum(LEAST_AREA, [replace(free, duals=None)])
+        if least.area > cap * (1 + 1e-7):
+            raise SolveError(
+                f"{self.plant.name} needs at least {_rounded_up(least.area)} m2 to meet its targets, and the cap is "
+                f"{cap:.6g} m2. Raise the cap."
+            )
+        if least.area > cap * (1 - 1e-6):
+            return least
+        return self.optimum(Aim(cap=cap), [free, least])
+
+    def simulate(self) -> Point:
+        """Hold each decision that has a start value. Find the others: the least area that meets the targets."""
+        problem, plant = self.problem, self.plant
+        held = {end: free.start for end, free in problem.free.items() if free.start is not None}
+        loose = [".".join(end) for end in problem.free if end not in held]
+        wanted = sum(bool(target.purity) + bool(target.recovery) for target in plant.targets)
+        if plant.form != "design" and len(loose) > wanted:
+            raise InputError(
+                f"too few specifications to simulate: {', '.join(loose)} {'have' if loose[1:] else 'has'} no start "
+                f"value, and there {'is' if wanted == 1 else 'are'} {wanted} target{'s' * (wanted != 1)} to find them "
+                "from. Give start values, or use optimise."
+            )
+        problem.hold(held)
+        if plant.form == "design" and not any(name.endswith(".area") for name in loose):
+            loose = []
+        if not loose:
+            self.start()
+            return problem.solve(Aim(targets=False))
+        self.starts = [self.start(Recipe(None, shares)) for shares in ((0.9, 0.9), (0.4, 0.9))]
+        try:
+            return self.optimum(LEAST_AREA)
+        except SolveError as error:
+            raise SolveError(f"With its decisions held at their start values, {error} Or use optimise.") from None
+
+
+def _rounded_up(area: float) -> str:
+    """To five figures, so that the figure shown is a cap that works."""
+    step = 10.0 ** (math.floor(math.log10(area)) - 4)
+    return f"{math.ceil(area / step) * step:.{5 if not 1 <= area < 1e7 else 7}g}"
