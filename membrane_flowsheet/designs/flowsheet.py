@@ -112,7 +112,8 @@ class Flowsheet:
                     self.equipment[name].gas(port).set(*self.stream(stream).numbers())
                 elif first:
                     share = 0.0 if self.plant.units[name].kind == "mixer" else 0.1
-                    self.equipment[name].gas(port).set(share * known[0][0], *known[0][1:])
+                    pressure = min(self._gas(end).numbers()[2] for end in self.plant.pressure_sources(stream)[0])
+                    self.equipment[name].gas(port).set(share * known[0][0], known[0][1], pressure)
             with self.blaming(name):
                 self.equipment[name].start()
 

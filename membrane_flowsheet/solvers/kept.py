@@ -23,7 +23,7 @@ COLD: dict[str, Any] = {
     "constr_viol_tol": 1e-10,
     "acceptable_iter": 0,  # a point that is only "acceptable" is not converged
     "max_iter": 300,
-    "mu_init": 1e-3,
+    "mu_init": 1e-4,
     "bound_push": 1e-6,
     "bound_frac": 1e-6,
     "bound_relax_factor": 1e-10,
@@ -74,7 +74,7 @@ class KeptSolver:
         self._column = {id(v): i for i, v in enumerate(self.variables)}
         moves = {id(v) for v in movable}
         constants = [i for i, v in enumerate(self.variables) if v.fixed and id(v) not in moves]
-        self._problem = NlProblem(text.getvalue(), constants)
+        self._problem = NlProblem(text.getvalue(), constants, merge=choice.bundled)
         self._scaling = Scaling(np.ones(len(self.variables)), np.ones(len(self._constraints)))
 
     def values(self) -> np.ndarray:
@@ -114,7 +114,7 @@ class KeptSolver:
         log.info("IPOPT: %s after %d iterations", outcome.status, outcome.iterations)
         if outcome.status not in ("Solve_Succeeded", "Feasible_Point_Found"):
             return Attempt(False, outcome.status.replace("_", " ").lower())
-        self.load(outcome.x.clip(lower, upper))
+        self.load(outcome.x)
         return Attempt(True, "converged", (outcome.lam_x, outcome.lam_g))
 
     def _run_executable(self, options: dict[str, Any], verbose: bool) -> Attempt:

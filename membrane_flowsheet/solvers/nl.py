@@ -55,14 +55,37 @@ def _split_suffixes(text: str) -> tuple[str, dict[tuple[str, int], dict[int, flo
     return "\n".join(kept) + "\n", suffixes
 
 
+def _equalities(model: casadi.Function, moves: np.ndarray, is_zero: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Find the rows that only say x = y. Returns the column that stands for each, the other rows, and each x."""
+    x = casadi.SX.sym("x", len(moves))
+    g = casadi.vec(model(x)[1])
+    rows, columns = (np.array(part, int) for part in casadi.jacobian_sparsity(g, x).get_triplet())
+    candidate = is_zero & (np.bincount(rows, minlength=len(is_zero)) == 2) & ~np.array(casadi.which_depends(g, x, 2, True))
+    pairs = columns[np.argsort(rows, kind="stable")][candidate[np.sort(rows)]].reshape(-1, 2)
+    at_zero, at_one = (np.array(model(np.full(len(moves), k))[1]).ravel() for k in (0.0, 1.0))
+    leader, kept = np.arange(len(moves)), np.ones(len(is_zero), bool)
+
+    def root(i: int) -> int:
+        while leader[i] != i:
+            i = leader[i]
+        return i
+
+    for row, pair in zip(np.flatnonzero(candidate), pairs, strict=True):
+        a, b = sorted(map(root, pair), key=lambda i: moves[i])  # a constant leads its group
+        if at_zero[row] == 0 == at_one[row] and a != b and moves[b]:
+            leader[b], kept[row] = a, False
+    return np.array([root(i) for i in range(len(moves))], int), kept, pairs[~kept[candidate], 0]
+
+
 class NlProblem:
     """The functions and derivatives of one problem. Start, bounds and scaling may change between solves.
 
-    `constants` are the columns that IPOPT never moves: their values come from the start point, and no
-    derivative is taken with respect to them.
+    `constants` are the columns that IPOPT never moves: their values come from the start point, and no derivative is
+    taken with respect to them. With `merge`, variables that a row sets equal become one, which halves a flowsheet;
+    the multipliers of those rows are then not found.
     """
 
-    def __init__(self, text: str, constants: Sequence[int] = ()) -> None:
+    def __init__(self, text: str, constants: Sequence[int] = (), merge: bool = False) -> None:
         text, self.suffixes = _split_suffixes(text)
         self.maximise = re.search(r"^O0 1", text, re.MULTILINE) is not None
         nl = casadi.NlpBuilder()
@@ -76,34 +99,44 @@ class NlProblem:
                 raise SolveError(NEEDS_EXTENSIONS.format(what=what)) from error
         self.x0, self.lbx, self.ubx = np.array(nl.x_init), np.array(nl.x_lb), np.array(nl.x_ub)
         self.lbg, self.ubg, self.dual0 = np.array(nl.g_lb), np.array(nl.g_ub), np.array(nl.lambda_init)
-        self._moves = np.ones(len(self.x0), bool)
-        self._moves[list(constants)] = False
-
         objective = casadi.MX(0) if nl.f.is_empty() else nl.f
         model = casadi.Function("model", [casadi.vcat(nl.x)], [objective, casadi.vcat(nl.g)]).expand()
+
+        self._leader, self._kept = np.arange(len(self.x0)), np.ones(len(self.lbg), bool)
+        self._columns_of_merged = np.zeros(0, int)
+        self._moves = ~np.isin(self._leader, constants)
+        if merge:
+            self._leader, self._kept, self._columns_of_merged = _equalities(model, self._moves, (self.lbg == 0) & (self.ubg == 0))
+            self._moves &= self._leader == np.arange(len(self.x0))
+
         # The parameter of a column that moves is its nominal size; that of a constant is its value.
         x = casadi.SX.sym("x", int(self._moves.sum()))
-        columns, rows = casadi.SX.sym("c", len(self.x0)), casadi.SX.sym("r", len(self.lbg))
+        columns, rows = casadi.SX.sym("c", len(self.x0)), casadi.SX.sym("r", int(self._kept.sum()))
         weight = casadi.SX.sym("w")
         full, moving = casadi.SX(columns), np.flatnonzero(self._moves).tolist()
         full[moving] = x * columns[moving]
-        f, g = model(full)
-        self._nlp = {"x": x, "p": casadi.vertcat(columns, rows, weight), "f": weight * f, "g": rows * casadi.vec(g)}
-        inputs, scaled = [x, self._nlp["p"]], casadi.densify(self._nlp["g"])
+        f, g = model(full[self._leader.tolist()])
+        g = casadi.densify(casadi.vec(g))
+        g = casadi.cse(g[np.flatnonzero(self._kept).tolist()]) if merge else g
+        self._nlp = {"x": x, "p": casadi.vertcat(columns, rows, weight), "f": weight * f, "g": rows * g}
+        inputs, scaled = [x, self._nlp["p"]], self._nlp["g"]
         self._derivatives = {"jac_g": casadi.Function("nlp_jac_g", inputs, [scaled, casadi.jacobian(scaled, x)])}
         self._rows = np.array(self._derivatives["jac_g"].sparsity_out(1).row(), int)
         self._solvers: dict[str, casadi.Function] = {}
 
     def _parameters(self, x: np.ndarray, scaling: Scaling) -> np.ndarray:
-        return np.concatenate([np.where(self._moves, 1 / scaling.x, x), scaling.g, [scaling.f]])
+        return np.concatenate([np.where(self._moves, 1 / scaling.x, x), scaling.g[self._kept], [scaling.f]])
 
     def row_scaling(self, x: np.ndarray, x_scale: np.ndarray) -> np.ndarray:
         """The factors that bring each row's largest scaled derivative at `x` to one."""
-        parameters = self._parameters(x, Scaling(x_scale, np.ones(len(self.lbg))))
+        factors = np.ones(len(self.lbg))
+        parameters = self._parameters(x, Scaling(x_scale, factors))
         _, jacobian = self._derivatives["jac_g"]((x * x_scale)[self._moves], parameters)
-        largest = np.zeros(len(self.lbg))
+        largest = np.zeros(int(self._kept.sum()))
         np.maximum.at(largest, self._rows, np.nan_to_num(np.abs(jacobian.nonzeros())))
-        return 1 / np.where(largest > 0, largest, 1.0)
+        factors[self._kept] = 1 / np.where(largest > 0, largest, 1.0)
+        factors[~self._kept] = x_scale[self._columns_of_merged]
+        return factors
 
     def _solver(self, options: Mapping[str, Any]) -> casadi.Function:
         key = repr(sorted(options.items()))
@@ -125,25 +158,31 @@ class NlProblem:
         duals: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> Outcome:
         """Run IPOPT from `x`, and from the multipliers `duals` (of bounds, of constraints) if given."""
-        moves, sx = self._moves, scaling.x[self._moves]
+        moves, sx, kept, sg = self._moves, scaling.x[self._moves], self._kept, scaling.g[self._kept]
+        lower, upper = bounds[0].copy(), bounds[1].copy()
+        np.maximum.at(lower, self._leader, bounds[0])
+        np.minimum.at(upper, self._leader, bounds[1])
+        lam_x, lam_g = np.zeros(len(x)), np.zeros(len(kept))
+        if (lower > upper).any():
+            return Outcome("Infeasible_Problem_Detected", 0, x, lam_x, lam_g)
         start = {}
         if duals is not None:
-            start = {"lam_x0": duals[0][moves] * scaling.f / sx, "lam_g0": duals[1] * scaling.f / scaling.g}
+            start = {"lam_x0": duals[0][moves] * scaling.f / sx, "lam_g0": duals[1][kept] * scaling.f / sg}
         solver = self._solver(options)
         found = solver(
             x0=x[moves] * sx,
             p=self._parameters(x, scaling),
-            lbx=bounds[0][moves] * sx,
-            ubx=bounds[1][moves] * sx,
-            lbg=self.lbg * scaling.g,
-            ubg=self.ubg * scaling.g,
+            lbx=lower[moves] * sx,
+            ubx=upper[moves] * sx,
+            lbg=self.lbg[kept] * sg,
+            ubg=self.ubg[kept] * sg,
             **start,
         )
         stats = solver.stats()
         if stats["return_status"] == "NonIpopt_Exception_Thrown":  # how casadi reports Ctrl-C
             raise KeyboardInterrupt
-        end, lam_x = x.copy(), np.zeros(len(x))
-        end[moves] = np.array(found["x"].nonzeros()) / sx
+        end = x.copy()
+        end[moves] = (np.array(found["x"].nonzeros()) / sx).clip(lower[moves], upper[moves])
         lam_x[moves] = np.array(found["lam_x"].nonzeros()) * sx / scaling.f
-        lam_g = np.array(found["lam_g"].nonzeros()) * scaling.g / scaling.f
-        return Outcome(stats["return_status"], stats.get("iter_count", 0), end, lam_x, lam_g)
+        lam_g[kept] = np.array(found["lam_g"].nonzeros()) * sg / scaling.f
+        return Outcome(stats["return_status"], stats.get("iter_count", 0), end[self._leader], lam_x, lam_g)

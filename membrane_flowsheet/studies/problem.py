@@ -34,7 +34,7 @@ class Aim:
 
 
 # A little weight on the other aims settles whatever the main one leaves open, such as temperatures at least area.
-LEAST_AREA = Aim(objective=1e-4, area=1.0)
+LEAST_AREA = Aim(objective=1e-3, area=1.0)
 
 
 @dataclass
@@ -168,9 +168,9 @@ class Problem:
             self._set(aim)
             solver.scale(self.sheet.sizes())
             warm = duals is not None and meshes == self.meshes()
-            attempt = solver.solve(duals if warm else None, max_iter)
-            if not attempt.converged and warm and not max_iter:
-                attempt = solver.solve()
+            attempt = solver.solve(duals) if warm else solver.solve(None, max_iter)
+            if not attempt.converged and warm:
+                attempt = solver.solve(None, max_iter)
             if not attempt.converged:
                 raise SolveError(f"IPOPT did not converge ({attempt.message}).")
             duals, meshes = attempt.duals, self.meshes()

@@ -10,6 +10,7 @@ from ..designs.plant import End, Free
 from ..errors import InputError, SolveError
 from .problem import LEAST_AREA, Aim, Point, Problem
 
+PATIENCE = 100  # iterations for a further start, once one has converged
 PURITY_MARGIN = 1e-3  # a design that cannot meet its purity is optimised this far below the most that it reaches
 
 
@@ -92,7 +93,7 @@ class Search:
         rough, error = [], SolveError("there was no point to start from.")
         for start in starts:
             try:
-                rough.append(self.reach(aim, start, verify=False))
+                rough.append(self.problem.solve(aim, start, False, PATIENCE) if rough else self.reach(aim, start, False))
             except SolveError as failure:
                 error = failure
         winner: Point | None = None
