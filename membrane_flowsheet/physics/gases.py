@@ -84,6 +84,11 @@ def identify(gas: str) -> str:
     raise InputError(f"'{gas}' is not a known gas. " + (hint if hint.endswith("?") else "Give a formula or a name."))
 
 
+def usual_spelling(gas: str) -> str:
+    """CO2 for co2, and methane for METHANE."""
+    return next((name for name in _CAS if name.lower() == gas.lower()), gas)
+
+
 def find(gas: str, among: Any) -> str | None:
     """The spelling of `gas` that is used in `among`, if it is there."""
     return gas if gas in among else next((other for other in among if identify(other) == identify(gas)), None)

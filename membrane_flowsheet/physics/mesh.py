@@ -9,22 +9,21 @@ from .collocation import Profile, basis, integrals, newton, tableau
 from .constants import MAX_ELEMENTS, MESH_TOLERANCE
 
 
+def interpolated(profile: Profile, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The unknowns at the positions `z`, and the integrals of the rates up to them."""
+    c = tableau(profile.points)[0]
+    k = (np.searchsorted(profile.edges, z, "right") - 1).clip(0, len(profile.widths) - 1)
+    within = (z - profile.edges[k]) / profile.widths[k]
+    inside = profile.widths[k, None] * np.einsum("pi,pid->pd", integrals(c, within), profile.rates[k])
+    return np.einsum("pi,piw->pw", basis(c, within), profile.unknowns[k]), profile.at_edges[0][k] + inside
+
+
 def remeshed(profile: Profile, widths: np.ndarray) -> Profile:
     """The profile interpolated onto other elements, keeping what has crossed up to each new boundary."""
     c = tableau(profile.points)[0]
-    starts = np.concatenate([[0], widths.cumsum()[:-1]])
-
-    def locate(local: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        z = (starts[:, None] + widths[:, None] * local).ravel()
-        k = (np.searchsorted(profile.edges, z, "right") - 1).clip(0, len(profile.widths) - 1)
-        return k, (z - profile.edges[k]) / profile.widths[k]
-
-    k, within = locate(c)
-    unknowns = np.einsum("pi,piw->pw", basis(c, within), profile.unknowns[k]).reshape(len(widths), len(c), -1)
-    even = np.linspace(0, 1, len(c) + 1)
-    k, within = locate(even)
-    inside = profile.widths[k, None] * np.einsum("pi,pid->pd", integrals(c, within), profile.rates[k])
-    integral = (profile.at_edges[0][k] + inside).reshape(len(widths), len(even), -1)
+    starts, even = np.concatenate([[0], widths.cumsum()[:-1]])[:, None], np.linspace(0, 1, len(c) + 1)
+    unknowns = interpolated(profile, (starts + widths[:, None] * c).ravel())[0].reshape(len(widths), len(c), -1)
+    integral = interpolated(profile, (starts + widths[:, None] * even).ravel())[1].reshape(len(widths), len(even), -1)
     rates = np.linalg.inv(integrals(c, even[1:])) @ (integral[:, 1:] - integral[:, :1]) / widths[:, None, None]
     unknowns[..., : rates.shape[-1]] = rates
     return replace(profile, widths=widths, unknowns=unknowns)

@@ -32,6 +32,10 @@ class Choice:
     def bundled(self) -> bool:
         return self.executable is None
 
+    @property
+    def name(self) -> str:
+        return Path(self.executable).name if self.executable else "bundled"
+
 
 @cache
 def _bridge_path() -> str:

@@ -22,7 +22,7 @@ COLD: dict[str, Any] = {
     "tol": 1e-8,
     "constr_viol_tol": 1e-10,
     "acceptable_iter": 0,  # a point that is only "acceptable" is not converged
-    "max_iter": 300,
+    "max_iter": 150,
     "mu_init": 1e-4,
     "bound_push": 1e-6,
     "bound_frac": 1e-6,
@@ -31,7 +31,7 @@ COLD: dict[str, Any] = {
 }
 WARM = COLD | {
     "warm_start_init_point": "yes",
-    "max_iter": 80,
+    "max_iter": 50,
     "mu_init": 1e-6,
     "warm_start_bound_push": 1e-8,
     "warm_start_bound_frac": 1e-8,

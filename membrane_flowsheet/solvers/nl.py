@@ -60,7 +60,9 @@ def _equalities(model: casadi.Function, moves: np.ndarray, is_zero: np.ndarray) 
     x = casadi.SX.sym("x", len(moves))
     g = casadi.vec(model(x)[1])
     rows, columns = (np.array(part, int) for part in casadi.jacobian_sparsity(g, x).get_triplet())
-    candidate = is_zero & (np.bincount(rows, minlength=len(is_zero)) == 2) & ~np.array(casadi.which_depends(g, x, 2, True))
+    candidate = (
+        is_zero & (np.bincount(rows, minlength=len(is_zero)) == 2) & ~np.array(casadi.which_depends(g, x, 2, True))
+    )
     pairs = columns[np.argsort(rows, kind="stable")][candidate[np.sort(rows)]].reshape(-1, 2)
     at_zero, at_one = (np.array(model(np.full(len(moves), k))[1]).ravel() for k in (0.0, 1.0))
     leader, kept = np.arange(len(moves)), np.ones(len(is_zero), bool)
@@ -106,7 +108,9 @@ class NlProblem:
         self._columns_of_merged = np.zeros(0, int)
         self._moves = ~np.isin(self._leader, constants)
         if merge:
-            self._leader, self._kept, self._columns_of_merged = _equalities(model, self._moves, (self.lbg == 0) & (self.ubg == 0))
+            self._leader, self._kept, self._columns_of_merged = _equalities(
+                model, self._moves, (self.lbg == 0) & (self.ubg == 0)
+            )
             self._moves &= self._leader == np.arange(len(self.x0))
 
         # The parameter of a column that moves is its nominal size; that of a constant is its value.

@@ -12,10 +12,11 @@ from ..errors import SolveError
 from ..physics.collocation import Profile
 from ..physics.mesh import refine
 from ..solvers.interface import Choice
-from ..solvers.kept import Duals, KeptSolver
+from ..solvers.kept import Attempt, Duals, KeptSolver
 from ..units.states import put
 
 MESH_ROUNDS = 6
+PULLS = (0.1, 0.02, 4e-3, 1e-3, 2e-4, 4e-5, 1e-5, 0.0)
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,13 @@ class Problem:
             s.wanted.index_set(), rule=lambda _, k, i: getattr(accounts, k)[i] + s.shortfall[k] >= s.wanted[k, i]
         )
         terms = {"objective": self.main, "power": self.totals.power, "area": self.totals.area}
+        moving = [self.sheet.variable(end) for end in plant.decisions()]
+        s.anchor = pyo.Var(["place", "pull"], range(len(moving)), initialize=0.0, doc="See _creep")
+        s.anchor.fix()
         s.objective = pyo.Objective(
-            expr=sum(s.weight[k] * v for k, v in terms.items()) + s.weight["shortfall"] * sum(s.shortfall.values())
+            expr=sum(s.weight[k] * v for k, v in terms.items())
+            + s.weight["shortfall"] * sum(s.shortfall.values())
+            + sum(s.anchor["pull", i] * (v - s.anchor["place", i]) ** 2 for i, v in enumerate(moving))
         )
         inside = {id(v) for m in self.sheet.membranes for v in m.block.profile[0].component_data_objects(pyo.Var)}
         self._outer = [v for v in model.component_data_objects(pyo.Var) if id(v) not in inside]
@@ -158,19 +164,48 @@ class Problem:
         for mixer in self.sheet.mixers:
             mixer.choose_lowest(may_change=aim.targets)
 
-    def solve(self, aim: Aim, start: Point | None = None, verify: bool = True, max_iter: int | None = None) -> Point:
-        """Solve from `start`, or from the model's values. `verify` solves again until each mesh is accurate."""
+    def _attempt(self, aim: Aim, duals: Duals | None = None, max_iter: int | None = None) -> Attempt:
+        solver = self._compile()
+        self._set(aim)
+        solver.scale(self.sheet.sizes())
+        return solver.solve(duals, max_iter)
+
+    def _creep(self, aim: Aim) -> Attempt:
+        """The proximal-point method: tie the decisions to where they are, ever more loosely.
+
+        In a flat, curved valley, such as the split of area between two like stages, IPOPT's free steps wander.
+        """
+        anchor, settled = self.study.anchor, None
+        try:
+            for pull in PULLS:
+                sizes = {id(v): size for v, size in self.sheet.sizes()}
+                for i, v in enumerate(map(self.sheet.variable, self.free)):
+                    anchor["place", i].fix(v.value)
+                    anchor["pull", i].fix(pull / sizes.get(id(v), 1.0) ** 2)
+                self._set(aim)
+                before = pyo.value(self.study.objective)
+                attempt = self._attempt(aim, None)
+                if not attempt.converged:
+                    return settled or attempt
+                settled = attempt if pull <= 1e-3 and abs(pyo.value(self.study.objective) - before) < 1e-4 else None
+            return settled or Attempt(False, "the objective would not settle")
+        finally:
+            anchor.fix(0)
+
+    def solve(self, aim: Aim, start: Point | None = None, verify: bool = True, patience: int | None = None) -> Point:
+        """Solve from `start`, or from the model's values. `verify` solves again until each mesh is accurate.
+
+        With `patience`, give up after that many iterations, since there are other starts to try.
+        """
         if start:
             self.restore(start)
         duals, meshes = (start.duals, start.meshes) if start else (None, ())
         for _ in range(MESH_ROUNDS):
-            solver = self._compile()
-            self._set(aim)
-            solver.scale(self.sheet.sizes())
-            warm = duals is not None and meshes == self.meshes()
-            attempt = solver.solve(duals) if warm else solver.solve(None, max_iter)
-            if not attempt.converged and warm:
-                attempt = solver.solve(None, max_iter)
+            attempt = self._attempt(aim, duals) if duals and meshes == self.meshes() else None
+            if not (attempt and attempt.converged):
+                attempt = self._attempt(aim, None, patience)
+            if not attempt.converged and self.free and not patience:
+                attempt = self._creep(aim)
             if not attempt.converged:
                 raise SolveError(f"IPOPT did not converge ({attempt.message}).")
             duals, meshes = attempt.duals, self.meshes()
@@ -185,9 +220,10 @@ class Problem:
             return self.snapshot(True, point.duals)
         return self.solve(aim, replace(self.snapshot(), duals=point.duals, meshes=point.meshes))
 
-    def publish(self) -> Any:
-        """The model, scaled and with its decisions free, for the user to go on with."""
+    def publish(self, aim: Aim) -> Any:
+        """The model, scaled and set to this aim, for the user to go on with."""
         solver = self._compile()
+        self._set(aim)
         solver.scale(self.sheet.sizes())
         solver.export_scaling()
         return self.sheet.model

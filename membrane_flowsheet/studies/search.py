@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from ..designs.plant import End, Free
 from ..errors import InputError, SolveError
 from .problem import LEAST_AREA, Aim, Point, Problem
 
-PATIENCE = 100  # iterations for a further start, once one has converged
+PATIENCE = 100  # iterations for one start among several
 PURITY_MARGIN = 1e-3  # a design that cannot meet its purity is optimised this far below the most that it reaches
 
 
@@ -19,13 +20,14 @@ class Recipe(NamedTuple):
 
     pressures: tuple[float, float] | None
     shares: tuple[float, float]
+    hot: bool = False  # whether the compressors are fed as hot as they may be
 
 
 RECIPES = (
     Recipe(None, (0.9, 0.9)),
-    Recipe((1.0, 1.0), (0.9, 0.9)),
-    Recipe((0.1, 0.8), (0.5, 0.95)),
-    Recipe((0.6, 0.6), (0.99, 0.9)),
+    Recipe((1.0, 1.0), (0.9, 0.9), hot=True),
+    Recipe((0.2, 0.8), (0.6, 0.9), hot=True),
+    Recipe((0.6, 0.6), (0.97, 0.9)),
     Recipe((0.3, 0.3), (0.15, 0.9)),
 )
 
@@ -54,6 +56,8 @@ class Search:
         for end, free in problem.free.items():
             if recipe.pressures and end[1] == "outlet_pressure" and plant.units[end[0]].kind != "vacuum_pump":
                 chosen[end] = between(free, recipe.pressures[end[0] != first])
+            elif recipe.hot and end[1] == "inlet_temperature" and plant.units[end[0]].kind == "compressor":
+                chosen[end] = free.high
             elif free.start is not None and not (recipe.pressures and is_size(end)):
                 chosen[end] = free.start
             elif not is_size(end):
@@ -88,14 +92,24 @@ class Search:
         halfway = self.reach(replace(aim, cap=math.sqrt(aim.cap * start.area)), start, True, halvings - 1)
         return self.reach(aim, halfway, verify, halvings - 1)
 
-    def best(self, aim: Aim, starts: Iterable[Point]) -> Point:
-        """The best of the optima from these starts. Only those that could win have their meshes verified."""
-        rough, error = [], SolveError("there was no point to start from.")
+    def _rough(self, aim: Aim, starts: Iterable[Point]) -> list[Point]:
+        """The optima from these starts, with their meshes not yet verified. Hard work waits until all have failed."""
+        found, starts, error = [], list(starts), SolveError("there was no point to start from.")
         for start in starts:
+            with suppress(SolveError):
+                found.append(self.problem.solve(aim, start, False, PATIENCE))
+        for start in starts[:3]:
             try:
-                rough.append(self.problem.solve(aim, start, False, PATIENCE) if rough else self.reach(aim, start, False))
+                return found or [self.reach(aim, start, False)]
             except SolveError as failure:
                 error = failure
+        raise error
+
+    def best(self, aim: Aim, starts: Iterable[Point]) -> Point:
+        return self._winner(aim, self._rough(aim, starts))
+
+    def _winner(self, aim: Aim, rough: list[Point]) -> Point:
+        """Only those that could win have their meshes verified."""
         winner: Point | None = None
         for point in sorted(rough, key=lambda p: p.merit(aim, rough[0])):
             if winner and point.merit(aim, winner) > winner.merit(aim, winner) - 1e-5:
@@ -111,7 +125,19 @@ class Search:
         return winner
 
     def _nearest(self, on_recovery: bool) -> Point:
-        return self.best(Aim(objective=1e-5, area=1e-6, shortfall=1.0, on_recovery=on_recovery), self.starts)
+        """The point nearest the targets. Their price is raised in steps, since a high one at once stalls IPOPT."""
+        aim = Aim(area=0.01, shortfall=10.0, on_recovery=on_recovery)
+        rough = self._rough(aim, self.starts)
+        point = self._winner(aim, rough)
+        with suppress(SolveError):  # what is left to gain is then too little for IPOPT to see
+            for price in (100.0, 1e3, 1e4):
+                if point.shortfall > 1e-7:
+                    point = self.problem.solve(
+                        replace(aim, objective=10 / price, area=0.1 / price), point, True, PATIENCE
+                    )
+        if point.shortfall > 1e-7 and not on_recovery:
+            self.starts = [replace(other, duals=None) for other in rough]
+        return point
 
     def _find_feasible(self) -> None:
         """Find a point that meets the targets, settle for less purity if the plant allows, or say what can be had."""
@@ -141,19 +167,43 @@ class Search:
         if self.plant.relax_purity and not self._feasible:
             self._find_feasible()
         try:
-            return self.best(aim, [*also, *self._feasible, *self.starts])
+            return self._other_side_of_dew(aim, self.best(aim, [*also, *self._feasible, *self.starts]))
         except SolveError:
             if self._feasible or not self.plant.targets:
                 raise
         self._find_feasible()
         return self.best(aim, self._feasible)
 
+    def _other_side_of_dew(self, aim: Aim, point: Point) -> Point:
+        """A wet gas can be compressed cold, to dry it, or hot, to save heat. Each is a local optimum, so try both."""
+        for end, free in self.problem.free.items():
+            unit = self.plant.units[end[0]]
+            if unit.kind == "compressor" and unit.knockout and end[1] == "inlet_temperature":
+                hot = point.decisions[end] > (free.low + 3 * free.high) / 4
+                values = point.decisions | {end: free.start or free.low if hot else free.high}
+                with suppress(SolveError):
+                    other = self.problem.solve(aim, self.start(values=values), False, PATIENCE)
+                    if other.merit(aim, point) < point.merit(aim, point) - 1e-4:
+                        point = self._winner(aim, [other, point])
+        return point
+
+    def least_area(self, beside: Point) -> Point:
+        """`beside` meets the targets. If no start gets there in one step, trade power for area a little at a time."""
+        beside = replace(beside, duals=None)
+        try:
+            return self.best(LEAST_AREA, [beside, *self.starts])
+        except SolveError:
+            for weight in (1.0, 0.3, 0.1, 0.03, 0.01, 3e-3):
+                with suppress(SolveError):
+                    beside = self.problem.solve(replace(LEAST_AREA, objective=weight), beside)
+            return self.problem.solve(LEAST_AREA, beside)
+
     def optimise(self, cap: float | None = None, also: Iterable[Point] = ()) -> Point:
         """The least objective, on at most `cap` m2."""
         free = self.optimum(Aim(), also)
         if cap is None or free.area <= cap:
             return free
-        least = self.optimum(LEAST_AREA, [replace(free, duals=None)])
+        least = self.least_area(free)
         if least.area > cap * (1 + 1e-7):
             raise SolveError(
                 f"{self.plant.name} needs at least {_rounded_up(least.area)} m2 to meet its targets, and the cap is "

@@ -31,7 +31,7 @@ def condensing(water: Any, total: Any, temperature: Any, pressure: Any) -> Any:
     """The flow of water that must leave for the rest to be just saturated; zero if the gas is drier than that."""
     saturated = water_vapour_pressure(temperature) / pressure
     return (
-        total * soft_positive_part(water / total - saturated, 1e-4 * saturated) / ((1 - saturated) ** 2 + 1e-14) ** 0.5
+        total * soft_positive_part(water / total - saturated, 0.01 * saturated) / ((1 - saturated) ** 2 + 1e-14) ** 0.5
     )
 
 

@@ -1,0 +1,97 @@
+"""The points of a sweep: a grid or a Latin hypercube over ranges and lists."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .case import typed
+from .limits import check_limit, whole_number
+from .quantities import conversion, read_number, split
+
+DEFAULT_STEPS = 10
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Numbers in `unit`, or words if that is None. A range also has its ends, for sampling."""
+
+    key: str
+    values: list[Any]
+    unit: str | None
+    ends: tuple[float, float] | None = None
+    log: bool = False
+
+    @property
+    def column(self) -> str:
+        return f"{self.key} [{self.unit}]" if self.unit else self.key
+
+    def override(self, value: Any) -> Any:
+        if self.unit is None:
+            return value
+        return f"{value!r} {self.unit}" if self.unit else int(value) if float(value).is_integer() else value
+
+    def sample(self, share: float) -> Any:
+        if self.ends is None:
+            return self.values[min(int(share * len(self.values)), len(self.values) - 1)]
+        low, high = self.ends
+        return low * (high / low) ** share if self.log else low + (high - low) * share
+
+
+def _in_one_unit(items: list[Any], field: str) -> tuple[list[float], str]:
+    """In the first unit that is given. A number without one shares it."""
+    parts = [(read_number(number, field), unit) for number, unit in (split(item, field) for item in items)]
+    unit = next((unit for _, unit in parts if unit), "")
+    numbers = []
+    for number, own in parts:
+        if own and own != unit:
+            a, b = conversion(own), conversion(unit)
+            if not (a and b and a[0] == b[0]):
+                raise InputError(f"{field}: '{own}' and '{unit}' do not measure the same thing. Use one unit.")
+            number = (number * a[1] + a[2] - b[2]) / b[1]
+        numbers.append(number)
+    return numbers, unit
+
+
+def _axis(key: str, given: Any) -> Axis:
+    field = f"vary {key}"
+    if isinstance(given, str) and ":" in given:
+        parts = [part.strip() for part in given.split(":")]
+        log = parts[-1].lower() == "log"
+        parts = parts[:-1] if log else parts
+        if len(parts) not in (2, 3):
+            raise InputError(f"{field}: '{given}' is not a range. Write FROM:TO:STEPS, and add :log for a log scale.")
+        (low, high), unit = _in_one_unit(parts[:2], field)
+        steps = whole_number(field, typed(parts[2]) if parts[2:] else DEFAULT_STEPS, "points in a sweep", 2)
+        if log and min(low, high) <= 0:
+            raise InputError(f"{field}: '{given}' is on a log scale, so both ends must be above zero.")
+        spaced = (np.geomspace if log else np.linspace)(low, high, steps)
+        return Axis(key, [float(f"{x:.12g}") for x in spaced], unit, (low, high), log)
+    if isinstance(given, str):
+        given = [typed(item) for item in given.split(",")]
+    items = list(given) if isinstance(given, Iterable) and not isinstance(given, Mapping) else []
+    if not items:
+        raise InputError(f"{field}: {given!r} has no values. Give a list, or a range FROM:TO:STEPS.")
+    try:
+        [split(item, field) for item in items]
+    except InputError:
+        return Axis(key, [item if isinstance(item, str | bool | int | float) else str(item) for item in items], None)
+    return Axis(key, *_in_one_unit(items, field))
+
+
+def sweep_points(vary: Mapping[str, Any], samples: int | None, seed: int) -> tuple[list[Axis], list[tuple[Any, ...]]]:
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError('vary: nothing is varied. Give an input and its range, such as feed.pressure="2:10 bar:5".')
+    axes = [_axis(key, given) for key, given in vary.items()]
+    if samples is None:
+        check_limit("vary", math.prod(len(axis.values) for axis in axes), "points in a sweep")
+        return axes, list(product(*(axis.values for axis in axes)))
+    count = whole_number("samples", samples, "points in a sweep")
+    from scipy.stats import qmc
+
+    shares = qmc.LatinHypercube(len(axes), rng=seed).random(count).tolist()
+    return axes, [tuple(axis.sample(x) for axis, x in zip(axes, row, strict=True)) for row in shares]

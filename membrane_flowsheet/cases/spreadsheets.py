@@ -1,0 +1,126 @@
+"""A table of numbers from CSV, TSV or xlsx, however it was saved."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .files import decode, read_bytes
+from .limits import LIMITS, check_limit
+from .quantities import read_number, split
+
+BLANKS = {"", "-", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
+MAX_COLUMNS = 200
+
+
+@dataclass
+class Sheet:
+    """`rows` are keyed by their line in the file, and are as long as `header`."""
+
+    path: Path
+    header: list[str]
+    rows: dict[int, list[Any]]
+    semicolons: bool = False
+
+    def decimal_mark(self, columns: list[int]) -> str:
+        """From any number that shows it. 1,234 alone does not; nor does 1.234 among semicolons."""
+        texts = [row[i] for row in self.rows.values() for i in columns if isinstance(row[i], str)]
+        shown, unclear = set(), []
+        for digits in (found[0] for text in texts if (found := re.search(r"\d*[.,][\d.,]*(e[-+]?\d+)?", text.lower()))):
+            if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
+                unclear.append(digits)
+            elif digits.count(mark := re.findall("[.,]", digits)[-1]) == 1:
+                shown.add(mark)
+        if len(shown) > 1:
+            raise InputError(f"{self.path}: some numbers have a decimal point and some a decimal comma. Use one.")
+        if not shown and (doubtful := [digits for digits in unclear if "," in digits or self.semicolons]):
+            raise InputError(
+                f"{self.path}: '{doubtful[0]}' is ambiguous: its mark may be for decimals or for thousands, and no other "
+                "number shows which. Remove any marks for thousands, and give decimals a fourth digit."
+            )
+        return shown.pop() if shown else "."
+
+
+def cell_number(cell: Any, field: str, decimal: str) -> tuple[float, str] | None:
+    """The number in a cell, and any unit typed after it. None for an empty cell."""
+    if isinstance(cell, str) and cell.lower() in BLANKS:
+        return None
+    if found := isinstance(cell, str) and re.fullmatch(r"([-+]?\d{1,3}(?:[.,]\d{3})+[.,]\d+)\s*(\D*)", cell):
+        return read_number(found[1], field, decimal), found[2]
+    number, unit = split(cell, field)
+    return read_number(number, field, decimal if isinstance(cell, str) else "."), unit
+
+
+def _clean(cell: Any) -> Any:
+    if cell is None or not isinstance(cell, int | float):
+        text = " ".join(re.sub("[\u200b\u200e\u200f]", "", str(cell if cell is not None else "")).split())
+        return re.sub(r'^="(.*)"$', r"\1", text).removeprefix("'")
+    return cell
+
+
+def _xlsx(data: bytes, path: Path) -> list[list[list[Any]]]:
+    from openpyxl import load_workbook
+
+    def value(cell: Any) -> Any:
+        as_percent = isinstance(cell.value, int | float) and re.search(r'(?<!["\\])%', cell.number_format or "")
+        return _clean(f"{100 * cell.value:.12e} %" if as_percent else cell.value)
+
+    try:
+        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        check_limit(f"{path}, unpacked", unpacked // 10, "bytes in a file")
+        with warnings.catch_warnings(action="ignore"):
+            sheets = load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
+            for sheet in sheets:
+                sheet.reset_dimensions()
+            return [
+                [[value(c) for c in row[:MAX_COLUMNS]] for row in islice(s.rows, 4 * LIMITS["runs"])] for s in sheets
+            ]
+    except InputError:
+        raise
+    except Exception:  # openpyxl raises whatever its parsers do
+        raise InputError(f"{path}: this is not a readable xlsx workbook. Save it again as xlsx or CSV.") from None
+
+
+def read_sheet(path: Path, is_heading: Callable[[str], bool]) -> Sheet:
+    """The header is the row with the most cells that `is_heading` knows. That also settles the delimiter."""
+    data, delimiters = read_bytes(path), ",;\t|"
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: this is an old xls workbook, or a protected one. Save it as xlsx or CSV.")
+    if workbook := data.startswith(b"PK\x03\x04"):
+        tables = _xlsx(data, path)
+    else:
+        text = decode(data, path)
+        try:
+            readers = (csv.reader(io.StringIO(text), delimiter=d, skipinitialspace=True) for d in delimiters)
+            tables = [[[_clean(cell) for cell in row] for row in reader] for reader in readers]
+        except csv.Error as error:
+            raise InputError(f"{path}: not readable as CSV: {error}. Check its quotation marks.") from None
+    scores = {
+        (k, i): sum(isinstance(cell, str) and is_heading(cell) for cell in row)
+        for k, table in enumerate(tables)
+        for i, row in enumerate(table[:100])
+    }
+    if max(scores.values(), default=0) < 2:
+        raise InputError(f"{path}: no header was found. It needs columns such as 'feed flow [L(STP)/h]'.")
+    k, top = max(scores, key=lambda place: scores[place])
+    if workbook and len({sheet for (sheet, _), score in scores.items() if score >= 2}) > 1:
+        raise InputError(f"{path}: more than one sheet holds runs. Keep them on one sheet.")
+    header, rows = [str(cell) for cell in tables[k][top]], {}
+    for line, row in enumerate(tables[k][top + 1 :], top + 2):
+        if all(cell == "" for cell in row) or str(row[0]).startswith("#") and row[0] != "#N/A" or row == tables[k][top]:
+            continue
+        if any(cell != "" for cell in row[len(header) :]) or (len(row) > len(header) + 1 and not workbook):
+            raise InputError(
+                f"{path}, row {line}: it has {len(row)} cells, and the header {len(header)}. If its numbers have "
+                "decimal commas, separate the cells with semicolons."
+            )
+        rows[line] = (row + [""] * len(header))[: len(header)]
+    check_limit(str(path), len(rows), "runs")
+    return Sheet(path, header, rows, not workbook and delimiters[k] == ";")

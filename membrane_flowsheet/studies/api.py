@@ -1,0 +1,231 @@
+"""The studies as users call them. Input is checked first; IDAES is imported only once it has passed."""
+
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..cases.case import CaseLike, load
+from ..cases.limits import whole_number
+from ..cases.membranes import read_pattern
+from ..cases.quantities import quantity, split
+from ..cases.table import choice
+from ..designs.plant import Plant
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from .results import Fit, Front, Fronts, Result, Sweep
+
+Overrides = Mapping[str, Any] | None
+
+
+def _objective(given: str) -> str:
+    return choice(given, "objective", ("power", "cost"), {"energy": "power"})
+
+
+def _cap(given: str | float | None) -> float | None:
+    """A plain number is taken as m2."""
+    if given is None:
+        return None
+    return quantity(given, "area" if split(given, "max_area")[1] else "number", "max_area")
+
+
+def _with_decisions(plant: Plant) -> Plant:
+    if not plant.decisions():
+        mend = "Write it as a flowsheet, and give" if plant.form == "module" else "Give"
+        raise InputError(f"{plant.name} has no decisions to optimise. {mend} a value as {{ min = ..., max = ... }}.")
+    return plant
+
+
+def _workers(given: int | None, tasks: int) -> int:
+    from .parallel import local_cores
+
+    return min(local_cores() if given is None else whole_number("workers", given, "workers"), tasks)
+
+
+def _seed(given: int) -> int:
+    if isinstance(given, bool) or not isinstance(given, int) or not 0 <= given < 2**32:
+        raise InputError(f"seed: {given!r} is not a whole number from 0 to 4,294,967,295.")
+    return given
+
+
+def _bar(total: int, unit: str, shown: bool) -> Any:
+    from tqdm import tqdm
+
+    tqdm.monitor_interval = 0  # its thread would not survive a fork
+    return tqdm(
+        total=total,
+        unit=unit,
+        disable=not shown,
+        file=sys.stderr,
+        leave=False,
+        mininterval=0.1 if sys.stderr.isatty() else 2,
+    )
+
+
+def simulate(case: CaseLike, *, overrides: Overrides = None, solver: str | None = None) -> "Result":
+    """Solve a module, a flowsheet or a ready design as it is specified.
+
+    `case` is a design's name, the path of a TOML file, or a mapping shaped like one. `overrides` are the keys and
+    values of `--set`. Decisions are held at their start values; those without one are found from the targets.
+    """
+    plant = load(case, overrides).plant()
+    from . import runs
+
+    return runs.solve(plant, runs.Options("simulate", solver))
+
+
+def optimise(
+    case: CaseLike,
+    max_area: str | float | None = None,
+    *,
+    objective: str = "power",
+    overrides: Overrides = None,
+    solver: str | None = None,
+) -> "Result":
+    """The design of least power, or least "cost", that meets the targets on at most `max_area`."""
+    objective = _objective(objective)
+    plant, cap = _with_decisions(load(case, overrides).plant(objective == "cost")), _cap(max_area)
+    from . import runs
+
+    return runs.solve(plant, runs.Options("optimise", solver, objective, cap))
+
+
+optimize = optimise
+
+
+def pareto(
+    case: CaseLike | Iterable[CaseLike],
+    points: int = 25,
+    *,
+    objective: str = "power",
+    method: str = "ipopt",
+    population: int | None = None,
+    generations: int | None = None,
+    seed: int = 0,
+    overrides: Overrides = None,
+    solver: str | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> "Front | Fronts":
+    """The front of power (or cost) against area. A list of cases gives `Fronts`, traced side by side.
+
+    `population`, `generations` and `seed` belong to `method="nsga2"`.
+    """
+    one = isinstance(case, str | os.PathLike | Mapping) or not isinstance(case, Iterable)
+    objective, method = _objective(objective), choice(method, "method", ("ipopt", "nsga2"), {"nsga-ii": "nsga2"})
+    points, seed = whole_number("points", points, "points on a front", 2), _seed(seed)
+    if method != "nsga2" and (population, generations) != (None, None):
+        raise InputError("population and generations belong to the method nsga2. Choose that, or leave them out.")
+    plants: dict[str, Plant] = {}
+    for each in (load(each, overrides) for each in ([case] if one else case)):  # type: ignore[arg-type,union-attr]
+        key = next(key for n in range(1, 10**4) if (key := each.key + f"-{n}" * (n > 1)) not in plants)
+        plant = plants[key] = _with_decisions(each.plant(objective == "cost"))
+        size = whole_number("population", plant.nsga2[0] if population is None else population, "individuals", 4)
+        rounds = whole_number("generations", plant.nsga2[1] if generations is None else generations, "generations")
+        plant.nsga2 = size, rounds, plant.nsga2[2]
+    if not plants:
+        raise InputError("case: the list is empty. Give at least one.")
+    for key, plant in plants.items():  # two cases of one design must be told apart on a chart
+        if (
+            sum(
+                other.case.get("design", other.name) == plant.case.get("design", plant.name)
+                for other in plants.values()
+            )
+            > 1
+        ):
+            plant.name = str(plant.case.get("name", key))
+    workers = _workers(workers, len(plants))
+    from ..solvers.interface import choose
+    from . import runs
+    from .parallel import run_locally
+    from .results import Fronts
+
+    choose(solver)
+    options = runs.Options("pareto", solver, objective, None, points, method, seed)
+    if one:
+        total = plant.nsga2[1] if method == "nsga2" else points + 3
+        with _bar(total, "step", progress) as bar:
+            return runs.front(plant, options, lambda: bar.update(bar.n < total))
+    found = {}
+    with _bar(len(plants), "front", progress) as bar:
+        largest_first = sorted(plants.items(), key=lambda item: -len(item[1].units))
+        for key, front in run_locally(runs.front_or_failure, [(k, (p, options)) for k, p in largest_first], workers):
+            found[key] = front
+            bar.update()
+    return Fronts({key: found[key] for key in plants})
+
+
+def sweep(
+    case: CaseLike,
+    vary: Mapping[str, Any],
+    *,
+    samples: int | None = None,
+    seed: int = 0,
+    optimise: bool = False,
+    max_area: str | float | None = None,
+    objective: str = "power",
+    overrides: Overrides = None,
+    solver: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> "Sweep":
+    """Simulate, or optimise, at each point of a grid, or at `samples` points of a Latin hypercube.
+
+    `vary` maps keys of `--set` to lists of values or to ranges, "FROM:TO:STEPS" with an optional ":log". Finished
+    points are added to the file `checkpoint`, and a later call takes them from there.
+    """
+    from ..cases.ranges import sweep_points
+
+    base, objective, cap = load(case, overrides), _objective(objective), _cap(max_area)
+    if not optimise and (cap or objective == "cost"):
+        raise InputError("max_area and objective need a sweep that optimises. Add --optimise, or leave them out.")
+    axes, points = sweep_points(vary, samples, _seed(seed))
+
+    def plant_at(values: tuple[Any, ...]) -> Plant:
+        changes = {axis.key: axis.override(value) for axis, value in zip(axes, values, strict=True)}
+        plant = base.overridden(changes).plant(objective == "cost")
+        return _with_decisions(plant) if optimise else plant
+
+    # One bad value fails its own point. A mistake that spoils every point is bad input.
+    for i, values in enumerate(points):
+        try:
+            first = plant_at(values)
+            break
+        except InputError as error:
+            if i == len(points) - 1 or "is not known" in str(error):
+                raise
+    where = scheduler or _workers(workers, len(points))
+    from ..solvers.interface import choose
+    from .runs import Options
+    from .sweeps import run_sweep, sweep_result
+
+    options = Options("optimise" if optimise else "simulate", solver, objective, cap)
+    inputs = {"case": base.document, "solver": choose(solver).name, "samples": samples, "seed": seed}
+    inputs |= {"vary": {axis.column: axis.ends if samples and axis.ends else axis.values for axis in axes}}
+    inputs |= {"objective": objective if optimise else None, "max_area_m2": cap}
+    with _bar(len(points), "point", progress) as bar:
+        rows, resumed = run_sweep(
+            plant_at, axes, points, options, where, Path(checkpoint) if checkpoint else None, bar.update
+        )
+    return sweep_result(first, axes, rows, resumed, **inputs)
+
+
+def fit(
+    runs: str | os.PathLike[str], area: str | None = None, pattern: str = "crossflow", *, length: str | None = None
+) -> "Fit":
+    """Estimate permeances from a CSV, TSV or xlsx file of pure-gas or mixed-gas runs.
+
+    Without `area` it is area times permeance that is fitted. `length` lets a case scale that to a sister module.
+    """
+    from ..cases.lab import read_runs
+
+    size = None if area is None else quantity(area, "area", "area")
+    metres = None if length is None else quantity(length, "length", "length")
+    pattern, data = read_pattern(pattern, "pattern"), read_runs(Path(runs))
+    from .fitting import fit_permeances
+
+    return fit_permeances(data, pattern, size, metres)

@@ -1,0 +1,178 @@
+"""What the studies return. Each wraps the document that `--json` prints, and gives it as pandas tables too."""
+
+import copy
+import platform
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, cached_property
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from .. import __version__
+
+FORMAT_VERSION = 1
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = {name: version(name) for name in ("idaes-pse", "pyomo", "casadi", "chemicals")}
+    return {"membrane-flowsheet": __version__, "python": platform.python_version()} | packages
+
+
+def heading(study: str, name: str, status: str, warnings: list[str], **inputs: Any) -> dict[str, Any]:
+    """What every document starts with, including all that is needed to repeat the study."""
+    start = {"format_version": FORMAT_VERSION, "study": study, "name": name, "status": status, "warnings": warnings}
+    return start | {"inputs": inputs, "versions": _versions()}
+
+
+def numbers(point: dict[str, Any]) -> dict[str, Any]:
+    """One solved point as a row: its metrics, what its power and cost are made of, and its decisions."""
+    row = dict(point["metrics"])
+    row |= {f"{part}_W": watts for part, watts in point.get("power_breakdown_W", {}).items()}
+    row |= {f"{part}_USD_per_t": cost for part, cost in point.get("cost_breakdown_USD_per_t", {}).items()}
+    if point["form"] == "module":
+        for key in ("permeate_purity", "permeate_recovery", "retentate_purity"):
+            row |= {f"{key}.{gas}": value for gas, value in point["units"]["membrane"][key].items()}
+    return row | point["decisions"]
+
+
+class Document:
+    def __init__(self, data: dict[str, Any]) -> None:
+        self._data = data
+
+    def to_dict(self) -> dict[str, Any]:
+        return copy.deepcopy(self._data)
+
+    @property
+    def name(self) -> str:
+        return str(self._data["name"])
+
+    @property
+    def status(self) -> str:
+        return str(self._data["status"])
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._data["warnings"])
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.name}: {self.status}>"
+
+
+class Result(Document):
+    """One solved module or plant."""
+
+    def __init__(self, data: dict[str, Any], make_model: Callable[[], Any]) -> None:
+        super().__init__(data)
+        self._make_model = make_model
+
+    @cached_property
+    def model(self) -> Any:
+        """The live Pyomo model, at this solution. A point of a front builds its own on first use."""
+        return self._make_model()
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        return dict(self._data["metrics"])
+
+    @property
+    def decisions(self) -> dict[str, float]:
+        return dict(self._data["decisions"])
+
+    @property
+    def streams(self) -> pd.DataFrame:
+        rows = {
+            name: {key: s[key] for key in ("flow_mol_s", "temperature_K", "pressure_Pa")}
+            | {f"x_{gas}": x for gas, x in s["mole_fractions"].items()}
+            | {f"{gas}_mol_s": n for gas, n in s["component_flows_mol_s"].items()}
+            for name, s in self._data["streams"].items()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("stream")
+
+    @property
+    def units(self) -> pd.DataFrame:
+        rows = [{k: v for k, v in unit.items() if not isinstance(v, dict)} for unit in self._data["units"].values()]
+        return pd.DataFrame(rows, index=list(self._data["units"])).rename_axis("unit")
+
+    @property
+    def profiles(self) -> pd.DataFrame:
+        """Along each membrane, from its feed end. A front's points have none."""
+        tables = [pd.DataFrame({"unit": name} | columns) for name, columns in self._data.get("profiles", {}).items()]
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+class Front(Document):
+    """The optimal designs of one case, by rising area."""
+
+    def __init__(self, data: dict[str, Any], points: list[Result]) -> None:
+        super().__init__(data | {"points": [point._data for point in points]})
+        self.points = points
+
+    @property
+    def failures(self) -> list[dict[str, Any]]:
+        return list(self._data["failures"])
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame([numbers(point) for point in self._data["points"]])
+
+    @property
+    def model(self) -> Any:
+        """That of the last point, which has the least power or cost."""
+        return self.points[-1].model
+
+
+class Fronts(Mapping[str, Front]):
+    """Several fronts, by the name of their case."""
+
+    def __init__(self, fronts: dict[str, Front]) -> None:
+        self._fronts = fronts
+
+    def __getitem__(self, key: str) -> Front:
+        return self._fronts[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fronts)
+
+    def __len__(self) -> int:
+        return len(self._fronts)
+
+    def __repr__(self) -> str:
+        return f"<Fronts of {', '.join(self)}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: front.to_dict() for key, front in self.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(warning for front in self.values() for warning in front.warnings))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        tables = {key: front.table for key, front in self.items()}
+        return pd.concat(tables, names=["case", None]).reset_index("case").reset_index(drop=True)
+
+
+class Sweep(Document):
+    """One row for each point, failed ones included."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self._data["points"])
+
+
+class Fit(Document):
+    """Permeances estimated from laboratory runs."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        keys = ("permeance_GPU", "area_times_permeance_GPU_m2", "activation_energy_kJ_mol")
+        return pd.DataFrame([{"quantity": k, "gas": g} | v for k in keys for g, v in self._data.get(k, {}).items()])
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        return pd.DataFrame(self._data["residuals"])
+
+
+Outcome = Result | Front | Fronts | Sweep | Fit

@@ -1,0 +1,158 @@
+"""Running a study on a checked plant. These take and return only what can pass between processes."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from ..designs.plant import End, Plant
+from ..errors import SolveError
+from ..solvers.interface import choose
+from .describe import describe
+from .evolution import evolve
+from .front import Tracer
+from .problem import Aim, Point, Problem
+from .results import Front, Result, heading, numbers
+from .search import PURITY_MARGIN, Search
+
+
+@dataclass(frozen=True)
+class Options:
+    study: str
+    solver: str | None = None
+    objective: str = "power"
+    max_area: float | None = None
+    points: int = 0
+    method: str = "ipopt"
+    seed: int = 0
+
+
+def _heading(plant: Plant, options: Options, status: str, warnings: list[str]) -> dict[str, Any]:
+    inputs: dict[str, Any] = {"case": plant.case, "solver": choose(options.solver).name}
+    if options.study != "simulate":
+        inputs["objective"] = options.objective
+    if options.max_area:
+        inputs["max_area_m2"] = options.max_area
+    if options.study == "pareto":
+        inputs |= {"points": options.points, "method": options.method}
+    if options.method == "nsga2":
+        inputs |= {"seed": options.seed, "population": plant.nsga2[0], "generations": plant.nsga2[1]}
+    return heading(options.study, plant.name, status, warnings, **inputs)
+
+
+def _document(search: Search, point: Point, options: Options, profiles: bool = True) -> dict[str, Any]:
+    problem, plant = search.problem, search.plant
+    problem.restore(point)
+    data = describe(problem.sheet, profiles)
+    status, warnings = "solved" if options.study == "simulate" else "optimal", data.pop("warnings")
+    if search.purity_limit is not None:
+        status, data["metrics"]["purity_limit"] = "purity_limited", search.purity_limit
+        warnings.append(
+            f"{plant.name} cannot reach a purity of {plant.targets[0].purity:.2%}: the most is "
+            f"{search.purity_limit:.2%}. This result is for {100 * PURITY_MARGIN:g} point below that."
+        )
+    else:
+        accounts = problem.sheet.accounts
+        for target, *reached in zip(plant.targets, accounts.purity, accounts.recovery, strict=True):
+            for kind, variable in zip(("purity", "recovery"), reached, strict=True):
+                if variable.value < (wanted := getattr(target, kind)) - 1e-6:
+                    warnings.append(
+                        f"'{target.stream}' misses its {target.gas} {kind}: {variable.value:.4f} < {wanted:g}."
+                    )
+    if options.study == "simulate":
+        data["active_bounds"] = []
+    if (cap := options.max_area) and point.area > cap * (1 - 1e-6):
+        data["active_bounds"].append("area at its cap")
+    return _heading(plant, options, status, warnings) | data
+
+
+def _solved(search: Search, options: Options, near: list[Point]) -> Point:
+    return search.simulate() if options.study == "simulate" else search.optimise(options.max_area, near)
+
+
+def solve(plant: Plant, options: Options) -> Result:
+    """Simulate or optimise."""
+    search = Search(Problem(plant, choose(options.solver), options.objective))
+    point = _solved(search, options, [])
+    data = _document(search, point, options)
+    if options.study == "simulate":
+        search.problem.hold(point.decisions)
+    return Result(data, partial(search.problem.publish, Aim(cap=options.max_area, targets=options.study != "simulate")))
+
+
+def _model_at(plant: Plant, options: Options, decisions: dict[End, float], area: float, allowance: float) -> Any:
+    problem = Problem(plant, choose(options.solver), options.objective)
+    problem.hold(decisions)
+    problem.solve(Aim(targets=False), Search(problem).start(values=decisions))
+    problem.hold({})
+    problem.purity_allowance = allowance
+    return problem.publish(Aim(cap=area))
+
+
+def front(plant: Plant, options: Options, tick: Callable[[], object] = lambda: None) -> Front:
+    """`tick` is called for each point, or each generation."""
+    search = Search(Problem(plant, choose(options.solver), options.objective))
+    if options.method == "nsga2":
+        points, failed = evolve(search, options.points, plant.nsga2, options.seed, tick), list[tuple[float, str]]()
+    else:
+        points, failed = Tracer(search, tick).trace(options.points)
+    results = [
+        Result(
+            _document(search, point, options, profiles=False),
+            partial(_model_at, plant, options, point.decisions, point.area, search.problem.purity_allowance),
+        )
+        for point in points
+    ]
+    # Warnings that differ only in their figures are given once, as at the first point that has them.
+    alike: dict[str, list[str]] = {}
+    for warning in (warning for result in results for warning in result.warnings):
+        alike.setdefault("".join(c for c in warning if c.isalpha()) + warning.partition(":")[0], []).append(warning)
+    warnings = [
+        texts[0]
+        if len(texts) >= len(results) and len({*texts}) == 1
+        else f"{plant.name}, at {len(texts)} of its points: {texts[0]}"
+        for texts in alike.values()
+    ]
+    if len(points) == 1:
+        warnings.append(
+            f"{plant.name} has no trade-off: one design has both the least area and the least {options.objective}."
+        )
+    warnings += [f"{plant.name}: no point at {cap:.6g} m2: {reason}" for cap, reason in failed]
+    data = _heading(plant, options, "incomplete" if failed else results[0].status, warnings)
+    return Front(data | {"failures": [{"max_area_m2": cap, "reason": reason} for cap, reason in failed]}, results)
+
+
+def front_or_failure(plant: Plant, options: Options, tick: Callable[[], object] = lambda: None) -> Front:
+    """One case that cannot be solved must not cost the others their fronts."""
+    try:
+        return front(plant, options, tick)
+    except SolveError as error:
+        data = _heading(plant, options, "failed", [f"{plant.name} has no front: {error}"])
+        return Front(data | {"failures": [{"max_area_m2": None, "reason": str(error)}]}, [])
+
+
+_kept: dict[str, tuple[Problem, list[Point]]] = {}  # the last flowsheet of this process, and its last solution
+_one_at_a_time = threading.Lock()  # a Dask worker may have several threads, and Pyomo allows one
+
+
+def sweep_row(plant: Plant, options: Options) -> dict[str, Any]:
+    """One point of a sweep. It reuses the compiled flowsheet of the point before, and starts from its solution."""
+    key = plant.structure() + repr(options)
+    with _one_at_a_time:
+        while True:
+            problem, near = _kept.pop(key, (None, []))
+            _kept.clear()
+            try:
+                if warm := problem is not None:
+                    problem.apply(plant)
+                search = Search(problem or Problem(plant, choose(options.solver), options.objective))
+                point = _solved(search, options, near)
+                data = _document(search, point, options, profiles=False)
+            except SolveError as error:
+                if not warm:
+                    return {"status": "failed", "reason": str(error)}
+            else:
+                _kept[key] = search.problem, [point]
+                warnings = " ".join(w for w in data["warnings"] if w not in plant.notes)
+                return {"status": data["status"], "reason": ""} | numbers(data) | {"warnings": warnings}

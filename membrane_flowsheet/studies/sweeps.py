@@ -1,0 +1,98 @@
+"""A sweep over a case's inputs, which keeps each finished point on disk so that it can resume."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..cases.ranges import Axis
+from ..designs.plant import Plant
+from ..errors import InputError
+from .parallel import Task, run_locally, run_on_cluster
+from .results import FORMAT_VERSION, Sweep, heading
+from .runs import Options, sweep_row
+
+
+def _finished(checkpoint: Path) -> dict[str, dict[str, Any]]:
+    """By fingerprint. A line cut short by an interruption is passed over."""
+    found = {}
+    for line in checkpoint.read_bytes().splitlines() if checkpoint.is_file() else ():
+        try:
+            entry = json.loads(line)
+            found[entry["fingerprint"]] = dict(entry["row"])
+        except (ValueError, KeyError, TypeError):
+            continue
+    return found
+
+
+def _fingerprint(plant: Plant, options: Options) -> str:
+    """Of all that a point's result depends on, so that a changed case never resumes from stale points."""
+    return hashlib.sha256(repr((__version__, replace(plant, case={}), options)).encode()).hexdigest()[:32]
+
+
+def run_sweep(
+    plant_at: Callable[[tuple[Any, ...]], Plant],
+    axes: list[Axis],
+    points: list[tuple[Any, ...]],
+    options: Options,
+    where: int | str,
+    checkpoint: Path | None,
+    tick: Callable[[], object],
+) -> tuple[list[dict[str, Any]], int]:
+    """The rows, and how many came from the checkpoint. `where` is a number of workers, or a scheduler's address."""
+    rows: dict[int, dict[str, Any]] = {}
+    resumed = 0
+    with ExitStack() as stack:
+        known, log = {}, None
+        if checkpoint:
+            try:
+                known = _finished(checkpoint)
+                checkpoint.parent.mkdir(parents=True, exist_ok=True)
+                log = stack.enter_context(checkpoint.open("a", encoding="utf-8", buffering=1))
+            except OSError as error:
+                raise InputError(f"{checkpoint}: {error.strerror}. Choose another place.") from None
+
+        def tasks() -> Iterator[Task]:
+            nonlocal resumed
+            for i, values in enumerate(points):
+                try:
+                    plant = plant_at(values)
+                except InputError as error:
+                    rows[i] = {"status": "failed", "reason": str(error)}
+                else:
+                    if (key := _fingerprint(plant, options)) not in known:
+                        yield (i, key), (plant, options)
+                        continue
+                    rows[i], resumed = known[key], resumed + 1
+                tick()
+
+        run = (
+            run_on_cluster(sweep_row, tasks(), where)
+            if isinstance(where, str)
+            else run_locally(sweep_row, tasks(), where)
+        )
+        for (i, key), row in run:
+            rows[i] = row or {"status": "failed", "reason": "Every worker that took this point died."}
+            if log and row:  # the leading newline ends any line that an interruption cut short
+                log.write("\n" + json.dumps({"format_version": FORMAT_VERSION, "fingerprint": key, "row": row}))
+            tick()
+    varied = ({axis.column: value for axis, value in zip(axes, values, strict=True)} for values in points)
+    return [inputs | rows[i] for i, inputs in enumerate(varied)], resumed
+
+
+def sweep_result(plant: Plant, axes: list[Axis], rows: list[dict[str, Any]], resumed: int, **inputs: Any) -> Sweep:
+    failed = sum(row["status"] == "failed" for row in rows)
+    warnings = plant.notes + [f"{failed} of {len(rows)} points failed. Each has its reason in the table."] * bool(
+        failed
+    )
+    if cautioned := [row["warnings"] for row in rows if row.get("warnings")]:
+        warnings.append(f"{len(cautioned)} points have warnings, such as: {cautioned[0]}")
+    status = "failed" if failed == len(rows) else "incomplete" if failed else "solved"
+    data = heading("sweep", plant.name, status, warnings, **inputs)
+    return Sweep(
+        data | {"varied": [{"column": a.column, "log": a.log} for a in axes], "resumed": resumed, "points": rows}
+    )
