@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import SolveError
-from .problem import Aim, Point
+from .problem import LEAST_AREA, Aim, Point
 from .search import PATIENCE, Search
 
 PILOT_POINTS = 5  # they give the front's shape, and are searched from both sides
@@ -31,14 +31,15 @@ class Tracer:
         self.search, self.tick = search, tick
         self.failures: dict[float, str] = {}
         free = search.optimum(Aim())
-        least = search.least_area(free)
+        least = search.least_area(free, search.starts)
         self.nodes = [Node(least.area, least), Node(free.area, free)]
 
     def _places(self) -> np.ndarray:
-        """Each node's distance along the front, with both objectives scaled to 0..1. Gaps count for nothing."""
+        """Each node's distance along the front, with both objectives scaled to 0..1. Gaps and jumps count for nothing."""
         caps, values = np.array([(node.cap, node.point.objective) for node in self.nodes]).T
         steps = np.hypot(np.diff(caps) / np.ptp(caps), np.diff(values) / (np.ptp(values) or 1))
-        return np.concatenate([[0], np.cumsum(steps * [not node.slack for node in self.nodes[1:]])])
+        jumps = (np.diff(caps) < 1e-4 * caps[1:]) & (steps > 0.02)  # where a better branch begins
+        return np.concatenate([[0], np.cumsum(steps * ~(jumps | [node.slack for node in self.nodes[1:]]))])
 
     def _differ(self, a: Point, b: Point) -> bool:
         """Whether two neighbours may be on different branches: some decision jumps between them."""
@@ -48,54 +49,48 @@ class Tracer:
                 if end[1] == "area"
                 else min(free.high - free.low, max(a.decisions[end], b.decisions[end]))
             )
-            if abs(a.decisions[end] - b.decisions[end]) > 0.35 * span:
+            if abs(a.decisions[end] - b.decisions[end]) > 0.5 * span:
                 return True
         return False
 
     def _add(self, cap: float, thorough: bool = False) -> None:
+        search, aim = self.search, Aim(cap=cap)
         i = int(np.searchsorted([node.cap for node in self.nodes], cap).clip(1, len(self.nodes) - 1))
-        left, right = self.nodes[i - 1].point, self.nodes[i].point
-        starts = sorted([left, right], key=lambda p: abs(np.log(p.area / cap)))
-        aim = Aim(cap=cap)
+        sides = {-1: self.nodes[i - 1].point, 1: self.nodes[i].point}
+        starts = dict(sorted(sides.items(), key=lambda side: abs(np.log(side[1].area / cap))))
+        if thorough:
+            starts[0] = search.starts[len(self.nodes) % len(search.starts)]
+        found = {}
+        for side, start in starts.items():
+            if not found or thorough or self._differ(*sides.values()):
+                with suppress(SolveError):
+                    found[side] = search.problem.solve(aim, start, False, PATIENCE)
         try:
-            if thorough or self._differ(left, right):
-                point = self.search.best(aim, starts + self.search.starts[:1] * thorough)
-            else:
-                point = self.search.reach(aim, starts[0])
-        except SolveError:
-            try:
-                point = self.search.best(aim, [starts[1], *self.search.starts])
-            except SolveError as error:
-                self.failures[cap] = str(error)
-                return
-        self.nodes.insert(i, Node(cap, point if point.objective <= left.objective else left))
-        self._spread(i)
+            point = search.winner(aim, [*found.values()]) if found else search.best(aim, [*sides.values(), *search.starts])
+        except SolveError as error:
+            self.failures[cap] = str(error)
+            return
+        node = Node(cap, point if point.objective <= sides[-1].objective else sides[-1])
+        self.nodes.insert(i, node)
+        # A neighbour that led somewhere worse is on another branch, and this one may be better at its cap too.
+        for side in (1, -1):
+            beaten = side in found and found[side].objective > point.objective + 1e-4 * abs(point.objective)
+            if beaten or (side > 0 and point.objective < sides[1].objective):
+                self._follow(node, side)
         self.tick()
 
-    def _spread(self, i: int) -> None:
-        """A node that beats what its neighbours suggest is on a better branch. Follow that both ways."""
-        for step in (1, -1):
-            k = i
-            while 0 < k + step < len(self.nodes):
-                here, there = self.nodes[k].point, self.nodes[k + step]
-                last = k + step == len(self.nodes) - 1
-                if not (here.objective < there.point.objective and step > 0):
-                    if last or not self._differ(here, there.point) or not self._below_chord(k):
-                        break
-                better = here if step > 0 else None
-                with suppress(SolveError):
-                    better = self.search.problem.solve(Aim(cap=None if last else there.cap), here, True, PATIENCE)
-                if better is None or better.objective > there.point.objective - 1e-6 * abs(better.objective):
-                    break
-                self.nodes[k + step] = Node(better.area if last else there.cap, better)
-                k += step
-        end = self.nodes[-1]
-        self.nodes = [node for node in self.nodes[:-1] if node.cap < end.cap * (1 - 1e-6)] + [end]
-
-    def _below_chord(self, k: int) -> bool:
-        """Whether node k is a new design, and not merely one between its neighbours."""
-        sides = (self.nodes[k - 1].point, self.nodes[min(k + 1, len(self.nodes) - 1)].point)
-        return all(self._differ(self.nodes[k].point, side) for side in sides) or self._differ(*sides)
+    def _follow(self, node: Node, step: int) -> None:
+        """Carry a node's branch on to its neighbours on one side, for as long as it improves on them."""
+        while (i := next((i for i, n in enumerate(self.nodes) if n is node), -2) + step) in range(len(self.nodes)):
+            there, better = self.nodes[i], node.point if step > 0 else None
+            aim = LEAST_AREA if i == 0 else Aim(cap=there.cap if i < len(self.nodes) - 1 else None)
+            with suppress(SolveError):
+                better = self.search.least_area(node.point, []) if i == 0 else self.search.reach(aim, node.point)
+            if better is None or better.merit(aim, there.point) > there.point.merit(aim, there.point) - 1e-6:
+                return
+            node = self.nodes[i] = Node(aim.cap or better.area, better)
+            first, *inner, last = self.nodes
+            self.nodes = [first, *(n for n in inner if first.cap < n.cap < last.cap * (1 - 1e-6)), last]
 
     def _single(self) -> bool:
         least, free = self.nodes[0].point, self.nodes[-1].point

@@ -106,9 +106,9 @@ class Search:
         raise error
 
     def best(self, aim: Aim, starts: Iterable[Point]) -> Point:
-        return self._winner(aim, self._rough(aim, starts))
+        return self.winner(aim, self._rough(aim, starts))
 
-    def _winner(self, aim: Aim, rough: list[Point]) -> Point:
+    def winner(self, aim: Aim, rough: list[Point]) -> Point:
         """Only those that could win have their meshes verified."""
         winner: Point | None = None
         for point in sorted(rough, key=lambda p: p.merit(aim, rough[0])):
@@ -128,7 +128,7 @@ class Search:
         """The point nearest the targets. Their price is raised in steps, since a high one at once stalls IPOPT."""
         aim = Aim(area=0.01, shortfall=10.0, on_recovery=on_recovery)
         rough = self._rough(aim, self.starts)
-        point = self._winner(aim, rough)
+        point = self.winner(aim, rough)
         with suppress(SolveError):  # what is left to gain is then too little for IPOPT to see
             for price in (100.0, 1e3, 1e4):
                 if point.shortfall > 1e-7:
@@ -184,26 +184,36 @@ class Search:
                 with suppress(SolveError):
                     other = self.problem.solve(aim, self.start(values=values), False, PATIENCE)
                     if other.merit(aim, point) < point.merit(aim, point) - 1e-4:
-                        point = self._winner(aim, [other, point])
+                        point = self.winner(aim, [other, point])
         return point
 
-    def least_area(self, beside: Point) -> Point:
-        """`beside` meets the targets. If no start gets there in one step, trade power for area a little at a time."""
-        beside = replace(beside, duals=None)
-        try:
-            return self.best(LEAST_AREA, [beside, *self.starts])
-        except SolveError:
-            for weight in (1.0, 0.3, 0.1, 0.03, 0.01, 3e-3):
-                with suppress(SolveError):
-                    beside = self.problem.solve(replace(LEAST_AREA, objective=weight), beside)
-            return self.problem.solve(LEAST_AREA, beside)
+    def least_area(self, beside: Point, starts: Iterable[Point]) -> Point:
+        """From `beside`, which meets the targets, and from `starts`.
+
+        Each goes first to where area matters 30 times more than power: from afar, IPOPT wanders among designs of
+        nearly the same area.
+        """
+        nearly, rough = replace(LEAST_AREA, objective=0.03), []
+        found = self._rough(nearly, [replace(beside, duals=None), *starts])
+        found.sort(key=lambda p: p.merit(LEAST_AREA, beside))
+        for point in {f"{p.area:.3g} {p.objective:.3g}": p for p in found[::-1] if p.area < 1.05 * found[0].area}.values():
+            with suppress(SolveError):
+                rough.append(self.problem.solve(LEAST_AREA, point, False, PATIENCE))
+        with suppress(SolveError):
+            if rough:
+                return self.winner(LEAST_AREA, rough)
+        point = self.winner(nearly, found)
+        with suppress(SolveError):  # if not, what area is left to gain is too little for IPOPT to see
+            for weight in (0.01, 3e-3, LEAST_AREA.objective):
+                point = self.problem.solve(replace(LEAST_AREA, objective=weight), point)
+        return point
 
     def optimise(self, cap: float | None = None, also: Iterable[Point] = ()) -> Point:
         """The least objective, on at most `cap` m2."""
         free = self.optimum(Aim(), also)
         if cap is None or free.area <= cap:
             return free
-        least = self.least_area(free)
+        least = self.least_area(free, self.starts)
         if least.area > cap * (1 + 1e-7):
             raise SolveError(
                 f"{self.plant.name} needs at least {_rounded_up(least.area)} m2 to meet its targets, and the cap is "

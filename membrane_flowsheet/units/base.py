@@ -13,6 +13,7 @@ from idaes.core.scaling.util import get_scaling_factor, set_scaling_factor
 from idaes.core.util.config import is_physical_parameter_block
 from idaes.core.util.exceptions import InitializationError
 from idaes.core.util.model_statistics import degrees_of_freedom
+from pyomo.common.collections import ComponentMap
 from pyomo.common.config import ConfigBlock, ConfigValue, In
 from pyomo.common.errors import PyomoException
 from pyomo.core.expr import identify_variables
@@ -94,15 +95,14 @@ class GasUnitData(UnitModelBlockData):
         super().build()
         self._get_property_package()
         check_package(self)
-        self._gases: dict[str, Gas] = {}
+        self._gases = ComponentMap()
         self._own_factors: dict[str, float] = {}
 
     def gas(self, state: Any) -> Gas:
         """The SI view of one of the unit's state blocks."""
-        key = state.getname(fully_qualified=True, relative_to=self)
-        if key not in self._gases:
-            self._gases[key] = Gas(state)
-        return self._gases[key]
+        if (found := self._gases.get(state)) is None:
+            found = self._gases[state] = Gas(state)
+        return found
 
     def inlets(self) -> list[Gas]:
         raise NotImplementedError

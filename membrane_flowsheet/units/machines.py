@@ -74,9 +74,10 @@ class SectionData(GasUnitData):
         if self.MACHINE:
             self._add_machines(time, package)
         chain = list(self._chain())
-        for states in self._states():
-            for t in time:
-                self.gas(states[t]).allow_vacuum()
+        self._inside = {t: [self.gas(states[t]) for states in self._states()] for t in time}
+        self._ends = {t: (self.gas(chain[0][0][t]), self.gas(chain[-1][1][t])) for t in time}
+        for gas in (gas for gases in self._inside.values() for gas in gases):
+            gas.allow_vacuum()
         self.add_port(name="inlet", block=chain[0][0], doc="The inlet")
         self.add_port(name="outlet", block=chain[-1][1], doc="The outlet")
 
@@ -142,8 +143,7 @@ class SectionData(GasUnitData):
         yield from (self.machine[i].properties_isentropic for i in self.legs if self.MACHINE)
 
     def ends(self, t: float) -> tuple[Gas, Gas]:
-        chain = list(self._chain())
-        return self.gas(chain[0][0][t]), self.gas(chain[-1][1][t])
+        return self._ends[t]
 
     def inlets(self) -> list[Gas]:
         return [self.ends(t)[0] for t in self.flowsheet().time]
@@ -228,8 +228,8 @@ class SectionData(GasUnitData):
                     yield from ((machine.control_volume.work[t], watts), (machine.work_isentropic[t], watts))
                     yield machine.control_volume.deltaP[t], machine.control_volume.properties_out[t].pressure() or 1.0
                     yield machine.ratioP[t], machine.ratioP[t].value or 1.0
-            for state in self._states():
-                yield from self.gas(state[t]).sizes(flows if reference is None else reference)
+            for gas in self._inside[t]:
+                yield from gas.sizes(flows if reference is None else reference)
 
     def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
         shown = {

@@ -90,6 +90,7 @@ class Gas:
         self.state, self.names = state, tuple(state.component_list)
         self._ours = isinstance(state, IdealGasStateData)
         if self._ours:  # the same as below, without the cost of deriving units
+            self._variables = [*state.flow_mol_comp.values(), state.temperature, state.pressure]
             self.flows = {j: flow / MOL_S for j, flow in state.flow_mol_comp.items()}
             self.temperature, self.pressure = state.temperature / u.K, state.pressure / u.Pa
             return
@@ -120,9 +121,8 @@ class Gas:
     def numbers(self) -> tuple[np.ndarray, float, float]:
         """The flows, temperature and pressure, as they stand."""
         if self._ours:
-            state = self.state
-            flows = np.array([v.value for v in state.flow_mol_comp.values()], float)
-            return flows, state.temperature.value, state.pressure.value
+            *own, temperature, pressure = (v.value for v in self._variables)
+            return np.array(own, float), temperature, pressure
         flows = np.array([pyo.value(flow) for flow in self.flows.values()], float)
         return flows, pyo.value(self.temperature), pyo.value(self.pressure)
 
@@ -140,9 +140,9 @@ class Gas:
         """Set every variable that is not fixed."""
         state = self.state
         if self._ours:
-            for v, x in zip((*state.flow_mol_comp.values(), state.temperature), (*flows, temperature), strict=True):
-                put(v, x)
-            put(state.pressure, pressure)
+            for v, x in zip(self._variables, (*flows.tolist(), float(temperature), float(pressure)), strict=True):
+                if not v.fixed:
+                    v.set_value(x, skip_validation=True)
             return
         put(state.temperature, temperature, u.K)
         put(state.pressure, pressure, u.Pa)
@@ -165,14 +165,14 @@ class Gas:
 
     def sizes(self, reference: np.ndarray) -> Sizes:
         """A gas's flow counts as no smaller than a little of `reference`, so that an absent gas has a size too."""
-        flows, temperature, pressure = self.numbers()
-        total = max(np.abs(flows).sum(), 1e-3 * reference.sum())
-        floors = 1e-2 * np.minimum(np.where(reference > 0, reference, total), total)
+        own, temperature, pressure = self.numbers()
+        flows, references = [abs(flow) for flow in own.tolist()], reference.tolist()
+        total = max(sum(flows), 1e-3 * sum(references))
+        floors = [1e-2 * min(flow or total, total) for flow in references]
         if self._ours:
-            yield from zip(self.state.flow_mol_comp.values(), np.maximum(np.abs(flows), floors).tolist(), strict=True)
-            yield from ((self.state.temperature, temperature), (self.state.pressure, pressure or 1.0))
+            yield from zip(self._variables, (*map(max, flows, floors), temperature, pressure or 1.0), strict=True)
             return
         for v in self.state.component_data_objects(pyo.Var):
             name = v.parent_component().local_name
-            floor = floors.min() if name.startswith("flow") else 1e3 if name.startswith(("enth", "energy")) else 1e-2
+            floor = min(floors) if name.startswith("flow") else 1e3 if name.startswith(("enth", "energy")) else 1e-2
             yield v, max(abs(v.value or 0), floor)
