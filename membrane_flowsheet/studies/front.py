@@ -66,7 +66,9 @@ class Tracer:
                 with suppress(SolveError):
                     found[side] = search.problem.solve(aim, start, False, PATIENCE)
         try:
-            point = search.winner(aim, [*found.values()]) if found else search.best(aim, [*sides.values(), *search.starts])
+            point = (
+                search.winner(aim, [*found.values()]) if found else search.best(aim, [*sides.values(), *search.starts])
+            )
         except SolveError as error:
             self.failures[cap] = str(error)
             return

@@ -196,7 +196,9 @@ class Search:
         nearly, rough = replace(LEAST_AREA, objective=0.03), []
         found = self._rough(nearly, [replace(beside, duals=None), *starts])
         found.sort(key=lambda p: p.merit(LEAST_AREA, beside))
-        for point in {f"{p.area:.3g} {p.objective:.3g}": p for p in found[::-1] if p.area < 1.05 * found[0].area}.values():
+        for point in {
+            f"{p.area:.3g} {p.objective:.3g}": p for p in found[::-1] if p.area < 1.05 * found[0].area
+        }.values():
             with suppress(SolveError):
                 rough.append(self.problem.solve(LEAST_AREA, point, False, PATIENCE))
         with suppress(SolveError):

@@ -1,0 +1,130 @@
+"""Running a command, and turning its outcome into output and an exit status."""
+
+import contextlib
+import io
+import json
+import logging
+import os
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, SolveError
+from ..reports.writing import prepare, write
+from .arguments import parser
+
+Output = tuple[dict[str, Any], str, int]  # the JSON document, the text, and the exit status
+
+
+def _pairs(flag: str, given: list[str]) -> dict[str, str]:
+    pairs = {}
+    for text in given:
+        key, equals, value = text.partition("=")
+        if not (equals and key.strip() and value.strip()):
+            raise InputError(f"{flag}: '{text}' is not KEY=VALUE. Put quotes round a value with a space in it.")
+        pairs[key.strip()] = value
+    return pairs
+
+
+def _study(a: Namespace) -> Any:
+    from ..cases.case import typed
+    from ..studies import api
+
+    if a.run == "fit":
+        return api.fit(a.runs, a.area, a.pattern, length=a.length)
+    options: dict[str, Any] = {
+        "overrides": {k: typed(v) for k, v in _pairs("--set", a.set).items()},
+        "solver": a.solver,
+    }
+    if a.run == "simulate":
+        return api.simulate(a.case, **options)
+    if a.run == "optimise":
+        return api.optimise(a.case, a.max_area, objective=a.objective, **options)
+    options |= {"objective": a.objective, "seed": a.seed, "workers": a.workers, "progress": not a.verbose}
+    if a.run == "pareto":
+        options |= {"method": a.method, "population": a.population, "generations": a.generations}
+        return api.pareto(a.case if a.case[1:] else a.case[0], a.points, **options)
+    options |= {"samples": a.samples, "optimise": a.optimise, "max_area": a.max_area, "scheduler": a.scheduler}
+    return api.sweep(a.case, _pairs("--vary", a.vary), checkpoint=a.out and Path(a.out, "finished.jsonl"), **options)
+
+
+def _run_study(a: Namespace) -> Output:
+    result = _study(a)
+    from ..reports.tables import as_text
+
+    for warning in result.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if a.out:
+        from ..reports.files import save
+
+        print(f"Wrote {', '.join(path.name for path in save(result, a.out))} in {a.out}", file=sys.stderr)
+    elif a.run == "fit":
+        print("Add --out DIR for a material file and a parity plot.", file=sys.stderr)
+    statuses = {each.status for each in (result.values() if hasattr(result, "values") else [result])}
+    # A sweep is meant to cross into what is impossible, so it fails only if every point does.
+    failed = "failed" in statuses or ("incomplete" in statuses and a.run != "sweep")
+    return result.to_dict(), "" if a.json else as_text(result), int(failed)
+
+
+def _new(a: Namespace) -> Output:
+    from ..cases.starter_files import starter, starters
+
+    if a.starter is None:
+        listed = {name: text.splitlines()[0].lstrip("# ") for name, text in starters().items()}
+        lines = [f"  {name:20}{summary}" for name, summary in listed.items()]
+        return {"starters": listed}, "\n".join(["Write one of these with: membrane-flowsheet new NAME", *lines]), 0
+    name, text = starter(a.starter)
+    path = Path(a.out or "", a.file or f"{name}.toml")
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists already. Give another file name, or remove it.")
+    prepare(path.parent)
+    return {"written": str(write(path, text))}, f"Wrote {path}. Try: membrane-flowsheet simulate {path}", 0
+
+
+def _doctor(a: Namespace) -> Output:
+    from ..studies.doctor import examine
+
+    found = examine(a.solver)
+    lines = [f"Solver: {found['solver']}", *found["warnings"]]
+    lines += [f"Test {name}: {c['found']:.7f} (exact: {c['exact']:.7f}), ok" for name, c in found["checks"].items()]
+    if a.out:
+        write(Path(a.out, "result.json"), json.dumps(found, indent=1) + "\n")
+    return found, "\n".join([*lines, ", ".join(f"{name} {number}" for name, number in found["versions"].items())]), 0
+
+
+def _outcome(arguments: list[str]) -> Output:
+    a = parser().parse_args(arguments or ["--help"])
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and the cores are for the workers
+    if a.verbose:
+        logging.getLogger("membrane_flowsheet").setLevel(logging.DEBUG)
+        logging.getLogger("membrane_flowsheet").addHandler(logging.StreamHandler(sys.stderr))
+    if a.out:
+        prepare(Path(a.out))
+    with contextlib.redirect_stdout(sys.stderr):  # IDAES and IPOPT log to standard output
+        return {"new": _new, "doctor": _doctor}.get(a.run, _run_study)(a)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        document, text, status = _outcome(arguments)
+    except (InputError, SolveError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        bad_input = isinstance(error, InputError)
+        document, text, status = (
+            {"status": "bad_input" if bad_input else "failed", "error": str(error)},
+            "",
+            1 + bad_input,
+        )
+    except KeyboardInterrupt:
+        print("Interrupted. A sweep with --out resumes when it is run again.", file=sys.stderr)
+        return 130
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        if text := json.dumps(document, indent=1, allow_nan=False) if "--json" in arguments else text:
+            print(text, flush=True)
+    except BrokenPipeError:  # as under `head`; this keeps Python from complaining as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return status

@@ -1,0 +1,146 @@
+"""A result's flow diagram, as SVG."""
+
+from typing import Any
+from xml.etree import ElementTree
+
+import networkx as nx
+
+from .tables import figure, power_unit
+
+WIDTH, HEIGHT, STEP_X, STEP_Y = 124, 50, 154, 88
+FILLS = {"membrane": "#cfe8cf", "heater": "#fde0c5", "exchanger": "#fde0c5", "mixer": "#eee", "splitter": "#eee"}
+
+
+def _graph(data: dict[str, Any]) -> tuple[Any, list[tuple[Any, Any, str]]]:
+    """The streams that run forward, as a graph, and the recycles. A stream that leaves ends in a node of its own."""
+    links = [(source, target or (name,), name) for name, (source, target) in data["connections"].items()]
+    forward, back = nx.MultiDiGraph(), []
+    every = nx.MultiDiGraph([link[:2] for link in links])
+    starts = [node for node in every if not every.in_degree(node)]
+    depth = nx.multi_source_dijkstra_path_length(every, starts)
+    forward.add_nodes_from(every)
+    for source, target, name in sorted(links, key=lambda link: (depth[link[1]] <= depth[link[0]], depth[link[0]])):
+        if nx.has_path(forward, target, source):
+            back.append((source, target, name))
+        else:
+            forward.add_edge(source, target, name)
+    return forward, back
+
+
+def _places(graph: Any) -> dict[Any, tuple[int, int]]:
+    """Each node's column and row. The longest path keeps its row, and each branch takes the first that is free."""
+    column = {node: i for i, layer in enumerate(nx.topological_generations(graph)) for node in layer}
+    for node in (node for node in graph if not graph.in_degree(node)):
+        column[node] = min((column[after] for after in graph.successors(node)), default=1) - 1
+    places: dict[Any, tuple[int, int]] = {}
+    taken: set[tuple[int, int]] = set()
+    while left := [node for node in graph if node not in places]:
+        path = nx.dag_longest_path(nx.DiGraph(graph.subgraph(left)), topo_order=sorted(left, key=column.__getitem__))
+        before = [places[node] for node in graph.predecessors(path[0]) if node in places]
+        after = [column[node] for node in graph.successors(path[-1])]
+        span = range(min([column[path[0]], *(c for c, _ in before)]), max([column[path[-1]], *after]) + 1)
+        rows = sorted(range(-len(graph), len(graph) + 1), key=lambda r: abs(r - (before[0][1] if before else 0) - 0.1))
+        row = next(r for r in rows if not any((c, r) in taken for c in span)) if places else 0
+        taken |= {(c, row) for c in span}
+        places |= {node: (column[node], row) for node in path}
+    top = min(row for _, row in places.values())
+    return {node: (c, row - top) for node, (c, row) in places.items()}
+
+
+def _caption(node: Any, data: dict[str, Any]) -> list[str]:
+    if unit := data["units"].get(node):
+        watts = unit.get("power_W", unit.get("duty_W", 0))
+        name, factor = power_unit(watts)
+        size = f"{figure(unit['area_m2'])} m²" if unit["type"] == "membrane" else f"{watts * factor:.4g} {name}"
+        kind = (
+            "cooler" if unit["type"] == "heater" and watts < 0 else unit.get("pattern", unit["type"]).replace("_", " ")
+        )
+        return [node, kind, size if "duty_W" in unit else ""]
+    leaves = isinstance(node, tuple)
+    stream = data["streams"][
+        node[0] if leaves else next(n for n, ends in data["connections"].items() if ends[0] == node)
+    ]
+    gas = max(stream["mole_fractions"], key=stream["mole_fractions"].get)
+    return [
+        node[0] if leaves else node,
+        f"{figure(stream['flow_mol_s'])} mol/s",
+        f"{stream['mole_fractions'][gas]:.1%} {gas}",
+    ]
+
+
+def flow_diagram(data: dict[str, Any]) -> str:
+    graph, back = _graph(data)
+    centres = {
+        node: (c * STEP_X + WIDTH / 2 + 24, r * STEP_Y + HEIGHT / 2 + 14) for node, (c, r) in _places(graph).items()
+    }
+    right, bottom = (
+        max(point[i] for point in centres.values()) + half for i, half in enumerate((WIDTH / 2, HEIGHT / 2))
+    )
+    width, height = right + 24, bottom + 18 + 9 * len(back)
+    svg = ElementTree.Element(
+        "svg", xmlns="http://www.w3.org/2000/svg", viewBox=f"0 0 {width:g} {height:g}", width=f"{width:g}"
+    )
+    svg.attrib |= {"font-family": "sans-serif", "font-size": "11", "text-anchor": "middle", "role": "img"}
+
+    def add(tag: str, text: str | None = None, parent: Any = svg, **attributes: Any) -> Any:
+        element = ElementTree.SubElement(parent, tag, {k.replace("_", "-"): str(v) for k, v in attributes.items()})
+        element.text = text
+        return element
+
+    def line(name: str, points: list[tuple[float, float]], dashes: str = "none") -> None:
+        drawn = add(
+            "polyline",
+            points=" ".join(f"{x:g},{y:g}" for x, y in points),
+            fill="none",
+            stroke="#444",
+            stroke_dasharray=dashes,
+        )
+        add("title", name, drawn)
+        (x0, y0), (x, y) = points[-2:]
+        dx, dy = (7 * ((b > a) - (b < a)) for a, b in ((x0, x), (y0, y)))
+        add(
+            "polygon",
+            points=f"{x},{y} {x - dx - dy / 2},{y - dy - dx / 2} {x - dx + dy / 2},{y - dy + dx / 2}",
+            fill="#444",
+        )
+
+    add("rect", width="100%", height="100%", fill="white")
+    for source, target, name in graph.edges(keys=True):
+        (x0, y0), (x1, y1) = centres[source], centres[target]
+        edge = HEIGHT / 2 if y1 > y0 else -HEIGHT / 2
+        if y0 == y1 and not any(y == y0 and x0 < x < x1 for x, y in centres.values()):
+            line(name, [(x0 + WIDTH / 2, y0), (x1 - WIDTH / 2, y1)])
+        elif y0 != y1 and not any(y == y1 and x0 <= x < x1 for x, y in centres.values()):
+            line(name, [(x0, y0 + edge), (x0, y1), (x1 - WIDTH / 2, y1)])
+        elif y0 != y1 and not any(y == y0 and x0 < x <= x1 for x, y in centres.values()):
+            line(name, [(x0 + WIDTH / 2, y0), (x1, y0), (x1, y1 - edge)])
+        else:  # through the gaps between the boxes
+            lane, turn = y0 + 1.4 * edge, x1 - WIDTH / 2 - 14
+            line(
+                name, [(x0 + 25, y0 + edge), (x0 + 25, lane), (turn, lane), (turn, y1 + 12), (x1 - WIDTH / 2, y1 + 12)]
+            )
+    for i, (source, target, name) in enumerate(back):
+        (x0, y0), (x1, y1), lane, shift = centres[source], centres[target], bottom + 14 + 9 * i, 3 * (i % 3)
+        out, turn = x0 + WIDTH / 2 + 6 + shift, x1 - WIDTH / 2 - 12 - shift
+        line(
+            name,
+            [
+                (x0 + WIDTH / 2, y0 + 16),
+                (out, y0 + 16),
+                (out, lane),
+                (turn, lane),
+                (turn, y1 + 16),
+                (x1 - WIDTH / 2, y1 + 16),
+            ],
+            "5 3",
+        )
+    for node, (x, y) in centres.items():
+        unit = data["units"].get(node)
+        shape = {"fill": FILLS.get(unit["type"], "#d6e4f5"), "rx": 3} if unit else {"fill": "white", "rx": 22}
+        add("rect", x=x - WIDTH / 2, y=y - HEIGHT / 2, width=WIDTH, height=HEIGHT, stroke="#444", **shape)
+        for i, text in enumerate(_caption(node, data)):
+            squeezed = (
+                {"textLength": WIDTH - 8, "lengthAdjust": "spacingAndGlyphs"} if len(text) > 16 + 4 * (i > 0) else {}
+            )
+            add("text", text, x=x, y=y - 10 + 14 * i, font_weight="normal" if i else "bold", **squeezed)
+    return ElementTree.tostring(svg, encoding="unicode")

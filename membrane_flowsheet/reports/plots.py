@@ -1,0 +1,243 @@
+"""Charts of results, as Matplotlib figures. No window is opened and no global setting is changed."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from ..studies.results import Fit, Front, Outcome, Result, Sweep
+from .tables import engineering, fronts_of, power_unit
+
+MARKERS = "os^Dv<>PX*"
+
+
+def _text(name: Any) -> str:
+    """Users' names are not mathematics, and a leading underscore would drop one from a legend."""
+    return str(name).replace("$", r"\$").lstrip("_")
+
+
+def _panels(count: int, columns: int = 3, width: float = 4.4, height: float = 3.4) -> tuple[Figure, list[Any]]:
+    columns = 2 if count == 4 else min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(max(width * columns, 6.5), height * rows + 0.5), layout="constrained")
+    panels = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    for panel in panels:
+        panel.grid(alpha=0.3)
+        panel.set_axisbelow(True)
+    return figure, panels
+
+
+def _wide(values: Any, ratio: float = 30) -> bool:
+    return bool(np.nanmin(values) > 0 and np.nanmax(values) > ratio * np.nanmin(values))
+
+
+def front_chart(fronts: list[Front]) -> Figure:
+    figure, [panel] = _panels(1, width=8.5, height=5)
+    every = pd.concat([front.table for front in fronts])
+    costed = fronts[0].to_dict()["inputs"]["objective"] == "cost"
+    key, (unit, factor) = (
+        ("cost_USD_per_t", ("USD/t", 1.0)) if costed else ("power_W", power_unit(every["power_W"].max()))
+    )
+    for i, front in enumerate(fronts):
+        table = front.table
+        panel.plot(
+            table["area_m2"],
+            table[key] * factor,
+            marker=MARKERS[i % 10],
+            markersize=3.5,
+            linewidth=1,
+            label=_text(front.name),
+        )
+    panel.set(xlabel="membrane area [m²]", ylabel=f"{'cost' if costed else 'net power'} [{unit}]")
+    panel.set_xscale("log" if _wide(every["area_m2"], 10) else "linear")
+    if not costed and "energy_penalty" in every and every["energy_penalty"].notna().all():
+        percent = 100 * every["energy_penalty"] / (every["power_W"] * factor)
+        if np.ptp(percent) < 1e-9 * percent.max():
+            scale = float(percent.iloc[0])
+            panel.secondary_yaxis("right", (lambda p: p * scale, lambda p: p / scale)).set_ylabel("energy penalty [%]")
+    panel.legend()
+    return figure
+
+
+def _parts(point: Result, key: str) -> dict[str, float]:
+    return {part.replace("_", " "): value for part, value in point.to_dict()[key].items()}
+
+
+def breakdown_along(fronts: list[Front], key: str) -> Figure:
+    """A panel for each front. What an expander gives back is stacked below zero."""
+    figure, panels = _panels(len(fronts))
+    tables = [pd.DataFrame([_parts(point, key) for point in front.points]) for front in fronts]
+    names = list(dict.fromkeys(name for table in tables for name in table))
+    unit, factor = power_unit(max(t.max().max() for t in tables)) if key.endswith("_W") else ("USD/t", 1.0)
+    for front, table, panel in zip(fronts, tables, panels, strict=True):
+        area, values = (
+            front.table["area_m2"].to_numpy(),
+            table.reindex(columns=names, fill_value=0).to_numpy().T * factor,
+        )
+        if len(area) == 1:
+            area, values = area * [0.99, 1.01], np.repeat(values, 2, 1)
+        colours = _colours(len(names))
+        layers = panel.stackplot(area, values.clip(min=0), colors=colours)
+        panel.stackplot(area, values.clip(max=0), colors=colours)
+        [net] = panel.plot(area, values.sum(0), color="black", linewidth=1.5)
+        panel.set(title=_text(front.name), xlabel="membrane area [m²]", ylabel=unit, xlim=(area[0], area[-1]))
+        panel.xaxis.set_major_formatter(EngFormatter(sep=""))
+    figure.legend(
+        [*layers, net],
+        [*names, "net"],
+        loc="outside lower center",
+        ncols=min(3 if len(fronts) == 1 else 5, len(names) + 1),
+    )
+    return figure
+
+
+def _colours(count: int) -> list[Any]:
+    from matplotlib import colormaps
+
+    return [colormaps["tab10" if count <= 10 else "tab20"](i % 20) for i in range(count)]
+
+
+def breakdown(point: Result, key: str) -> Figure:
+    parts = _parts(point, key)
+    unit, factor = power_unit(max(parts.values())) if key.endswith("_W") else ("USD/t", 1.0)
+    figure, [panel] = _panels(1, width=7.5, height=0.35 * len(parts) + 0.8)
+    bars = panel.barh(list(parts), [value * factor for value in parts.values()], color=_colours(len(parts)))
+    panel.bar_label(bars, fmt="%.4g", padding=3)
+    panel.use_sticky_edges = False
+    panel.margins(x=0.15)
+    panel.invert_yaxis()
+    panel.set(xlabel=unit, title=f"{_text(point.name)}: {sum(parts.values()) * factor:.4g} {unit} in all")
+    return figure
+
+
+def profile_chart(profiles: dict[str, dict[str, list[float]]]) -> Figure:
+    drops = any(np.ptp(p[key]) > 0 for p in profiles.values() for key in ("feed_side_Pa", "permeate_side_Pa"))
+    kinds = {"x_": "feed-side mole fraction", "y_": "permeate-side mole fraction", "flux_": "flux [mol/(m² s)]"}
+    figure = Figure(figsize=(3.9 * (3 + drops) + 1, 3 * len(profiles) + 0.3), layout="constrained")
+    for (name, columns), row in zip(
+        profiles.items(), figure.subplots(len(profiles), 3 + drops, squeeze=False), strict=True
+    ):
+        gases = [key[2:] for key in columns if key.startswith("x_")]
+        for (prefix, label), panel in zip(kinds.items(), row, strict=False):
+            panel.set_prop_cycle(color=_colours(len(gases)))
+            for gas in gases:
+                panel.plot(
+                    columns["position"], columns[f"{prefix}{gas}{'_mol_m2_s' * (prefix == 'flux_')}"], label=_text(gas)
+                )
+            panel.set_ylabel(label)
+        if drops:
+            for side, style in (("feed", "k-"), ("permeate", "k--")):
+                row[3].plot(
+                    columns["position"], np.array(columns[f"{side}_side_Pa"]) / 1e5, style, label=f"{side} side"
+                )
+            row[3].set_ylabel("pressure [bar]")
+            row[3].legend()
+        for panel in row:
+            panel.set(xlabel="share of the area, from the feed end", title=_text(name), xlim=(0, 1))
+            panel.grid(alpha=0.3)
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside right upper")
+    return figure
+
+
+def sweep_chart(sweep: Sweep) -> Figure:
+    """Lines for one input, or for a few values of a second; contours for two; otherwise each output against each."""
+    table, varied = sweep.table, sweep.to_dict()["varied"]
+    keys = [key for key in ("power_W", "area_m2", "cost_USD_per_t", "stage_cut", "purity", "recovery") if key in table]
+    for prefix in ("permeate_purity.", "permeate_recovery."):
+        if recoveries := [key for key in table if key.startswith("permeate_recovery.")]:
+            keys.append(prefix + table[recoveries].mean().idxmax().partition(".")[2])
+    moving = [key for key in keys if np.ptp(table[key].dropna()) > 1e-5 * table[key].abs().max()]
+    keys = [
+        key
+        for key in moving or keys[:1]
+        if not any(
+            np.allclose(table[key], pd.to_numeric(table[v["column"]], errors="coerce"), equal_nan=True) for v in varied
+        )
+    ]
+    outputs = engineering(table[keys[:4] or ["area_m2"]])
+    axes = [v for v in varied if table[v["column"]].nunique() > 1] or varied[:1]
+    inputs = [table[v["column"]] for v in axes]
+    inputs = [x if pd.api.types.is_numeric_dtype(x) and x.dtype != bool else x.map(_text) for x in inputs]
+    numeric = [pd.api.types.is_numeric_dtype(x) for x in inputs]
+    solved = table["status"] != "failed"
+    contour = len(axes) == 2 and all(numeric) and min(x[solved].nunique() for x in inputs) > 3
+    lines = len(axes) == 1 or (len(axes) == 2 and min(x.nunique() for x in inputs) <= 10)
+    if lines and not contour and len(axes) == 2 and inputs[0].nunique() < inputs[1].nunique():
+        axes, inputs, numeric = axes[::-1], inputs[::-1], numeric[::-1]
+    across = 1 if contour or lines else len(axes)
+    figure, panels = _panels(outputs.shape[1] * across, across if across > 1 else 3, width=5)
+    for n, panel in enumerate(panels):
+        label, k = str(outputs.columns[n // across]), n % across
+        values = outputs[label]
+        if contour:
+            _contours(figure, panel, axes, inputs, values, solved, label)
+            continue
+        groups = table.groupby(inputs[1]).groups if lines and len(axes) == 2 else {None: table.index}
+        for group, rows in groups.items():
+            rows = inputs[k][rows].sort_values().index if numeric[k] else rows
+            panel.plot(
+                inputs[k][rows], values[rows], "o-" if lines and numeric[k] else "o", markersize=3.5, label=_text(group)
+            )
+        if len(groups) > 1:
+            panel.legend(title=_text(axes[1]["column"]))
+        panel.set(xlabel=_text(axes[k]["column"]), ylabel=_text(label), yscale="log" if _wide(values) else "linear")
+        if axes[k]["log"]:
+            panel.set_xscale("log")
+    return figure
+
+
+def _contours(
+    figure: Figure, panel: Any, axes: list[dict[str, Any]], inputs: list[Any], values: Any, solved: Any, label: str
+) -> None:
+    from matplotlib.tri import Triangulation
+
+    # Triangles are laid out where both axes look even, and those that touch a failed point stay blank.
+    even = [np.log(x) if axis["log"] else x for axis, x in zip(axes, inputs, strict=True)]
+    triangles = Triangulation(*((x - x.min()) / np.ptp(x) for x in even)).triangles
+    mesh = Triangulation(*inputs, triangles, mask=~solved.to_numpy()[triangles].all(1))
+    filled = values.fillna(values.mean())
+    if not mesh.mask.all() and np.ptp(filled) > 0:
+        bands = panel.tricontourf(mesh, np.log10(filled) if _wide(filled) else filled, levels=12)
+        figure.colorbar(bands, label=_text(f"log10 of {label}" if _wide(filled) else label))
+    panel.plot(inputs[0][solved], inputs[1][solved], "k.", markersize=2)
+    if not solved.all():
+        panel.plot(inputs[0][~solved], inputs[1][~solved], "rx", label="failed", clip_on=False)
+        panel.legend()
+    for name, axis in zip("xy", axes, strict=True):
+        panel.set(**{f"{name}label": _text(axis["column"]), f"{name}scale": "log" if axis["log"] else "linear"})
+
+
+def parity_chart(fit: Fit) -> Figure:
+    by_unit = fit.residuals.groupby("unit")
+    figure, panels = _panels(by_unit.ngroups, width=5, height=4.2)
+    for (unit, rows), panel in zip(by_unit, panels, strict=True):
+        for i, (name, group) in enumerate(rows.groupby("quantity")):
+            panel.plot(group["measured"], group["fitted"], MARKERS[i % 10], markersize=4, label=_text(name))
+        ends = [rows[["measured", "fitted"]].min().min(), rows[["measured", "fitted"]].max().max()]
+        panel.plot(ends, ends, "k-", linewidth=0.8)
+        scale = "log" if unit == "mol/s" and _wide(ends, 10) else "linear"
+        panel.set(xlabel=f"measured [{unit}]", ylabel=f"fitted [{unit}]", xscale=scale, yscale=scale)
+        panel.locator_params(nbins=5) if scale == "linear" else None
+        panel.legend()
+    return figure
+
+
+def charts(result: Outcome) -> dict[str, Figure]:
+    """Every chart of a result, by the name of its file."""
+    breakdowns = {"power": "power_breakdown_W", "cost": "cost_breakdown_USD_per_t"}
+    if isinstance(result, Fit):
+        return {"parity": parity_chart(result)}
+    if isinstance(result, Sweep):
+        return {"sweep": sweep_chart(result)} if result.status != "failed" else {}
+    if isinstance(result, Result):
+        data = result.to_dict()
+        found = {name: breakdown(result, key) for name, key in breakdowns.items() if key in data}
+        return found | (
+            {"profiles": profile_chart(dict(list(data["profiles"].items())[:20]))} if data.get("profiles") else {}
+        )
+    if not (fronts := fronts_of(result)):
+        return {}
+    shared = {name: key for name, key in breakdowns.items() if all(key in f.points[0].to_dict() for f in fronts)}
+    return {"fronts": front_chart(fronts)} | {name: breakdown_along(fronts, key) for name, key in shared.items()}

@@ -1,0 +1,154 @@
+"""A result as titled tables in engineering units. The terminal and the HTML page both show these."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from ..studies.results import Fit, Front, Fronts, Outcome, Result, Sweep
+
+# The end of a key, the unit shown for it, and the factor and offset to that.
+_UNITS = (
+    ("_GJ_per_t", "GJ/t", 1.0, 0.0),
+    ("_USD_per_t", "USD/t", 1.0, 0.0),
+    ("_t_per_h", "t/h", 1.0, 0.0),
+    ("_USD", "million USD", 1e-6, 0.0),
+    ("_mol_s", "mol/s", 1.0, 0.0),
+    ("_m2", "m2", 1.0, 0.0),
+    ("_Pa", "bar", 1e-5, 0.0),
+    ("approach_K", "K", 1.0, 0.0),
+    ("_K", "°C", 1.0, -273.15),
+)
+_PERCENT = ("purity", "recovery", "energy_penalty", "purity_limit")
+FRONT_COLUMNS = (
+    "area_m2",
+    "power_W",
+    "electricity_W",
+    "heat_W",
+    "energy_GJ_per_t",
+    "energy_penalty",
+    "purity",
+    "recovery",
+)
+
+
+def figure(value: Any) -> str:
+    """Five significant figures, with no exponent for everyday sizes."""
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    if math.isnan(value):
+        return ""
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e8 else f"{value + 0:.5g}"
+
+
+def power_unit(watts: float) -> tuple[str, float]:
+    return ("MW", 1e-6) if abs(watts) >= 3e6 else ("kW", 1e-3) if abs(watts) >= 1e3 else ("W", 1.0)
+
+
+def engineering(table: pd.DataFrame) -> pd.DataFrame:
+    """With SI columns such as pressure_Pa converted and renamed, as to 'pressure [bar]'."""
+    watts = table[[key for key in table if key.endswith("_W")]].abs().max().max()
+    columns = {}
+    for key, values in table.items():
+        units = [*_UNITS, ("_W", *power_unit(watts), 0.0), *[("", "%", 100.0, 0.0)] * (key in _PERCENT)]
+        if found := next((unit for unit in units if key.endswith(unit[0])), None):
+            ending, unit, factor, offset = found
+            name = key.removesuffix("_K" if ending == "approach_K" else ending)
+            shown = values.astype(float) * factor + offset
+            columns[f"{name.replace('_', ' ')} [{unit}]"] = shown.round(3 if offset else 300).mask(
+                shown.abs() < 1e-6 * factor * watts * (ending == "_W"), 0
+            )
+        else:
+            columns[key if key.endswith("]") else key.replace("_", " ")] = values
+    return pd.DataFrame(columns)
+
+
+def _listed(values: dict[str, Any], name: str) -> pd.DataFrame:
+    row = engineering(pd.DataFrame([values])).astype(object).iloc[0]
+    return pd.DataFrame({name: row.index, "value": row.to_numpy()})
+
+
+def point_tables(result: Result) -> dict[str, pd.DataFrame]:
+    data = result.to_dict()
+    tables = {"Result": _listed(data["metrics"], "quantity")}
+    if data["decisions"]:
+        tables["Decisions"] = _listed(data["decisions"], "decision")
+    for title, key, ending in (
+        ("Power", "power_breakdown_W", "_W"),
+        ("Cost", "cost_breakdown_USD_per_t", "_USD_per_t"),
+    ):
+        if key in data:
+            tables[title] = _listed({part + ending: value for part, value in data[key].items()}, "part")
+    streams = result.streams
+    tables["Streams"] = engineering(streams.iloc[:, : 3 + (len(streams.columns) - 3) // 2]).reset_index()
+    if data["form"] != "module":
+        units = result.units
+        shown = ("type", "power_W", "duty_W", "stage_ratio", "area_m2", "stage_cut", "approach_K", "mesh_error")
+        tables["Units"] = engineering(units[[key for key in shown if key in units]]).reset_index()
+        return tables
+    membrane = data["units"]["membrane"]
+    for title, keys, index in (
+        ("Gases", ("permeate_purity", "permeate_recovery", "retentate_purity", "retentate_recovery"), "gas"),
+        ("Selectivity", ("ideal_selectivity", "actual_selectivity"), "pair"),
+    ):
+        if membrane[keys[0]]:
+            tables[title] = (
+                engineering(pd.DataFrame({key: membrane[key] for key in keys})).rename_axis(index).reset_index()
+            )
+    return tables
+
+
+def fronts_of(result: Front | Fronts) -> list[Front]:
+    """Those that have points."""
+    return [front for front in ([result] if isinstance(result, Front) else result.values()) if front.points]
+
+
+def tables(result: Outcome) -> dict[str, pd.DataFrame]:
+    if isinstance(result, Result):
+        return point_tables(result)
+    if isinstance(result, Fit):
+        estimates = result.table.rename(columns={"low": "95% low", "high": "95% high"})
+        return {
+            "Estimates": estimates.assign(quantity=estimates["quantity"].str.replace("_", " ")),
+            "Residuals": result.residuals,
+        }
+    if isinstance(result, Sweep):
+        table = result.table
+        varied = list(table.columns[: list(table).index("status") + 1])
+        outputs = [key for key in table if key in (*FRONT_COLUMNS, "stage_cut", "cost_USD_per_t")]
+        outputs += [key for key in table if key.startswith(("permeate_purity", "permeate_recovery"))][:6]
+        reasons = table[["reason"] if (table["reason"] != "").any() else []]
+        return {"Points": pd.concat([table[varied], engineering(table[outputs]), reasons], axis=1)}
+    columns = (*FRONT_COLUMNS, "cost_USD_per_t")
+    return {front.name: engineering(front.table.filter(items=columns)) for front in fronts_of(result)}
+
+
+def title(result: Outcome) -> str:
+    if isinstance(result, Fronts):
+        return "Fronts of " + ", ".join(front.name for front in result.values())
+    kind = {Front: "front", Sweep: "sweep", Fit: "fit"}.get(type(result))
+    return f"{result.name}: {f'{kind}, ' if kind else ''}{result.status.replace('_', ' ')}"
+
+
+def as_text(result: Outcome, most_rows: int = 200) -> str:
+    parts = [title(result)]
+    for name, table in tables(result).items():
+        cells = [
+            list(table.columns),
+            *(list(map(figure, row)) for row in table.head(most_rows).itertuples(index=False)),
+        ]
+        words = [any(isinstance(value, str) for value in table.iloc[:, i]) for i in range(table.shape[1])]
+        if any(heading.endswith("]") for heading in cells[0]):  # the units go on a line of their own
+            cells[:1] = map(
+                list, zip(*((h.partition(" [")[0], h[len(h.partition(" [")[0]) + 1 :]) for h in cells[0]), strict=True)
+            )
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = (
+            "  ".join(c.ljust(w) if left else c.rjust(w) for c, w, left in zip(row, widths, words, strict=True))
+            for row in cells
+        )
+        more = [f"... and {len(table) - most_rows} more rows; --out writes them all."] * (len(table) > most_rows)
+        parts.append("\n".join([name, *(f"  {line.rstrip()}" for line in lines), *more]))
+    if isinstance(result, Result) and (active := result.to_dict()["active_bounds"]):
+        parts.append("\n  ".join(["Active bounds", *active]))
+    return "\n\n".join(parts)
