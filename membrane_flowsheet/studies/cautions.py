@@ -41,6 +41,12 @@ def _section(section: SectionEquipment) -> Iterator[str]:
         yield from _state(section.name, b.gas(b.exchanger[i].control_volume.properties_out[0]), bool(b.config.knockout))
     if section.unit.kind == "heater":
         return
+    arrives, fed = section.gas("inlet").numbers()[1], b.temperature[0]
+    if section.sign > 0 and fed.fixed and fed.value > arrives + 0.5:
+        yield (
+            f"{section.name}: its gas is heated from {arrives - ZERO_CELSIUS:.0f} to {fed.value - ZERO_CELSIUS:.0f} °C "
+            "before compression, and that heat is counted. Set inlet_temperature if it is not meant."
+        )
     yield from _state(section.name, section.gas("outlet"), False)
     if _partial(section.gas("outlet"), "CO2") > DENSE_CO2:
         yield f"{section.name}: CO2 above 50 bar is denser than an ideal gas, so this power is overstated."

@@ -5,12 +5,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ..errors import SolveError
 from .problem import LEAST_AREA, Aim, Point
 from .search import PATIENCE, Search
 
 PILOT_POINTS = 5  # they give the front's shape, and are searched from both sides
+ROUNDS = 8
 EVENNESS = 0.15  # how far from its place, as a share of the spacing, a point may lie
 
 
@@ -102,8 +104,8 @@ class Tracer:
             or least.objective <= free.objective + 1e-7 * abs(free.objective)
         )
 
-    def trace(self, count: int) -> tuple[list[Point], list[tuple[float, str]]]:
-        """`count` points, evenly spread, and the caps of any that could not be found, with the reasons."""
+    def trace(self, count: int) -> list[Point]:
+        """`count` points, evenly spread. Caps that could not be solved are left in `failures`, with the reasons."""
         for _ in range(PILOT_POINTS if count > 2 else 0):
             if not self._single():
                 i = int(np.argmax(np.diff(self._places())))
@@ -111,37 +113,30 @@ class Tracer:
                 self._add(
                     cap * (1 + 0.01 * sum(abs(failed / cap - 1) < 0.1 for failed in self.failures)), thorough=True
                 )
-        for _ in range(8):
+        for _ in range(ROUNDS):
             if self._single():
-                return [min((node.point for node in self.nodes), key=lambda p: p.objective)], []
-            chosen, missing = self._choose(count)
-            if not missing:
+                return [min((node.point for node in self.nodes), key=lambda p: p.objective)]
+            if not (missing := self._choose(count)[1]) or len(self.failures) > count:
                 break
             for cap in sorted(missing, reverse=True):
                 while cap in self.failures:
                     cap *= 1 + 1e-4
                 if self.nodes[0].cap < cap < self.nodes[-1].cap:
                     self._add(cap)
-        else:
-            chosen, missing = self._choose(count, 0.5)
-        reasons = [min(self.failures.items(), key=lambda f: abs(f[0] - cap), default=(0, "")) for cap in missing]
-        return chosen, [
-            (cap, why or "no further design was found here.") for cap, (_, why) in zip(missing, reasons, strict=True)
-        ]
+        return self._choose(count)[0]
 
-    def _choose(self, count: int, evenness: float = EVENNESS) -> tuple[list[Point], list[float]]:
-        """The nodes that lie near enough to the even places, and the caps of the places that have none."""
-        places = self._places()
+    def _choose(self, count: int) -> tuple[list[Point], list[float]]:
+        """The undominated nodes nearest to the even places, and the caps of the places that have none near enough."""
+        places, caps = self._places(), np.array([node.cap for node in self.nodes])
         best = np.minimum.accumulate([np.inf, *(node.point.objective for node in self.nodes)])
         usable = [i for i, node in enumerate(self.nodes) if node.point.objective < best[i] and not node.slack]
-        spacing, chosen, missing = places[-1] / (count - 1), [], []
-        for place in np.linspace(0, places[-1], count):
-            i = min(usable, key=lambda i: abs(places[i] - place))
-            if abs(places[i] - place) < evenness * spacing:
-                chosen.append(self.nodes[i].point)
-            else:
-                k = int(np.searchsorted(places, place).clip(1, len(places) - 1))
-                missing.append(
-                    float(np.interp(place, places[k - 1 : k + 1], [self.nodes[k - 1].cap, self.nodes[k].cap]))
-                )
+        even = np.linspace(0, places[-1], count)
+        away = np.abs(places[usable][:, None] - even) / (even[1] or 1)
+        costs = away**2
+        costs[0, 0] = costs[-1, -1] = -1e6  # the ends are always in
+        chosen = [self.nodes[usable[i]].point for i in linear_sum_assignment(costs)[0]]
+        missing = []
+        for place in even[away.min(0) > EVENNESS]:
+            k = int(np.searchsorted(places, place).clip(1, len(places) - 1))
+            missing.append(float(np.interp(place, places[k - 1 : k + 1], caps[k - 1 : k + 1])))
         return chosen, missing

@@ -60,6 +60,7 @@ def _document(search: Search, point: Point, options: Options, profiles: bool = T
                     warnings.append(
                         f"'{target.stream}' misses its {target.gas} {kind}: {variable.value:.4f} < {wanted:g}."
                     )
+    warnings += search.doubts
     if options.study == "simulate":
         data["active_bounds"] = []
     if (cap := options.max_area) and point.area > cap * (1 - 1e-6):
@@ -96,7 +97,8 @@ def front(plant: Plant, options: Options, tick: Callable[[], object] = lambda: N
     if options.method == "nsga2":
         points, failed = evolve(search, options.points, plant.nsga2, options.seed, tick), list[tuple[float, str]]()
     else:
-        points, failed = Tracer(search, tick).trace(options.points)
+        tracer = Tracer(search, tick)
+        points, failed = tracer.trace(options.points), sorted(tracer.failures.items())
     results = [
         Result(
             _document(search, point, options, profiles=False),
@@ -118,8 +120,10 @@ def front(plant: Plant, options: Options, tick: Callable[[], object] = lambda: N
         warnings.append(
             f"{plant.name} has no trade-off: one design has both the least area and the least {options.objective}."
         )
+    if short := 1 < len(points) < options.points:
+        warnings.append(f"{plant.name}: only {len(points)} undominated points were found, of {options.points}.")
     warnings += [f"{plant.name}: no point at {cap:.6g} m2: {reason}" for cap, reason in failed]
-    data = _heading(plant, options, "incomplete" if failed else results[0].status, warnings)
+    data = _heading(plant, options, "incomplete" if short and options.method == "ipopt" else results[0].status, warnings)
     return Front(data | {"failures": [{"max_area_m2": cap, "reason": reason} for cap, reason in failed]}, results)
 
 

@@ -46,6 +46,7 @@ class Search:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.plant = problem, problem.plant
         self.purity_limit: float | None = None
+        self.doubts: list[str] = []
         self._feasible: list[Point] = []
 
     def start(self, recipe: Recipe = RECIPES[0], values: dict[End, float] | None = None) -> Point:
@@ -92,12 +93,17 @@ class Search:
         halfway = self.reach(replace(aim, cap=math.sqrt(aim.cap * start.area)), start, True, halvings - 1)
         return self.reach(aim, halfway, verify, halvings - 1)
 
-    def _rough(self, aim: Aim, starts: Iterable[Point]) -> list[Point]:
-        """The optima from these starts, with their meshes not yet verified. Hard work waits until all have failed."""
-        found, starts, error = [], list(starts), SolveError("there was no point to start from.")
+    def _quickly(self, aim: Aim, starts: Iterable[Point]) -> list[Point]:
+        """The optima that these starts reach without trouble, with their meshes not yet verified."""
+        found = []
         for start in starts:
             with suppress(SolveError):
                 found.append(self.problem.solve(aim, start, False, PATIENCE))
+        return found
+
+    def _rough(self, aim: Aim, starts: list[Point]) -> list[Point]:
+        """The same, but with harder work if none does."""
+        found, error = self._quickly(aim, starts), SolveError("there was no point to start from.")
         for start in starts[:3]:
             try:
                 return found or [self.reach(aim, start, False)]
@@ -105,12 +111,13 @@ class Search:
                 error = failure
         raise error
 
-    def best(self, aim: Aim, starts: Iterable[Point]) -> Point:
+    def best(self, aim: Aim, starts: list[Point]) -> Point:
         return self.winner(aim, self._rough(aim, starts))
 
     def winner(self, aim: Aim, rough: list[Point]) -> Point:
         """Only those that could win have their meshes verified."""
         winner: Point | None = None
+        error = SolveError("no start converged.")
         for point in sorted(rough, key=lambda p: p.merit(aim, rough[0])):
             if winner and point.merit(aim, winner) > winner.merit(aim, winner) - 1e-5:
                 break
@@ -187,27 +194,28 @@ class Search:
                         point = self.winner(aim, [other, point])
         return point
 
-    def least_area(self, beside: Point, starts: Iterable[Point]) -> Point:
+    def least_area(self, beside: Point, starts: list[Point]) -> Point:
         """From `beside`, which meets the targets, and from `starts`.
 
         Each goes first to where area matters 30 times more than power: from afar, IPOPT wanders among designs of
         nearly the same area.
         """
-        nearly, rough = replace(LEAST_AREA, objective=0.03), []
-        found = self._rough(nearly, [replace(beside, duals=None), *starts])
+        nearly = replace(LEAST_AREA, objective=0.03)
+        found = self._quickly(nearly, [replace(beside, duals=None), *starts])
         found.sort(key=lambda p: p.merit(LEAST_AREA, beside))
-        for point in {
-            f"{p.area:.3g} {p.objective:.3g}": p for p in found[::-1] if p.area < 1.05 * found[0].area
-        }.values():
-            with suppress(SolveError):
-                rough.append(self.problem.solve(LEAST_AREA, point, False, PATIENCE))
+        distinct = {f"{p.area:.3g} {p.objective:.3g}": p for p in found[::-1] if p.area < 1.05 * found[0].area}
         with suppress(SolveError):
-            if rough:
+            if rough := self._quickly(LEAST_AREA, distinct.values()):
                 return self.winner(LEAST_AREA, rough)
-        point = self.winner(nearly, found)
-        with suppress(SolveError):  # if not, what area is left to gain is too little for IPOPT to see
-            for weight in (0.01, 3e-3, LEAST_AREA.objective):
-                point = self.problem.solve(replace(LEAST_AREA, objective=weight), point)
+        point, reached = beside, math.inf
+        with suppress(SolveError):
+            point, reached = (self.winner(nearly, found), nearly.objective) if found else (point, reached)
+        for weight in (3.0, 1.0, 0.5, 0.2, 0.1, 0.03, 0.01, 3e-3, LEAST_AREA.objective):
+            with suppress(SolveError):
+                if weight < reached:
+                    point, reached = self.problem.solve(replace(LEAST_AREA, objective=weight), point), weight
+        if reached > 0.01 and starts:
+            self.doubts.append(f"IPOPT did not converge at the very least area, which may be below {point.area:.5g} m2.")
         return point
 
     def optimise(self, cap: float | None = None, also: Iterable[Point] = ()) -> Point:
