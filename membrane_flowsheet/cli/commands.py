@@ -1,6 +1,7 @@
 """Running a command, and turning its outcome into output and an exit status."""
 
 import contextlib
+import gc
 import io
 import json
 import logging
@@ -96,6 +97,7 @@ def _doctor(a: Namespace) -> Output:
 def _outcome(arguments: list[str]) -> Output:
     a = parser().parse_args(arguments or ["--help"])
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and the cores are for the workers
+    gc.set_threshold(200_000)  # the collector would otherwise take a fifth of the time to import IDAES
     if a.verbose:
         logging.getLogger("membrane_flowsheet").setLevel(logging.DEBUG)
         logging.getLogger("membrane_flowsheet").addHandler(logging.StreamHandler(sys.stderr))

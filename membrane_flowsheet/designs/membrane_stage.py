@@ -24,8 +24,8 @@ ELEMENTS_FOR_DECISIONS = 12  # an optimiser roams, and each larger mesh means co
 
 def _same(a: Profile, b: Profile) -> bool:
     """Whether the solver left a profile where it was, so that its error estimate still holds."""
-    pairs = (a.area, b.area), (a.pressures, b.pressures), (a.module.feed, b.module.feed)
-    near = all(np.allclose(one, other, rtol=1e-8, atol=0) for one, other in pairs)
+    pairs = zip((a.area, *a.pressures, *a.module.feed), (b.area, *b.pressures, *b.module.feed), strict=True)
+    near = all(abs(one - other) <= 1e-8 * one for one, other in pairs)
     return near and bool(np.abs((a.crossed - b.crossed) / b.module.inflow).max() < 1e-8)
 
 
@@ -166,7 +166,7 @@ class MembraneStage(Equipment):
     def verify(self) -> bool:
         """After a solve: whether the mesh error is within tolerance. If not, the mesh is mended for another solve."""
         profile, before = self.block.read(0), self.profile
-        sound = profile.area > 0 and profile.admissible() and profile.physical()
+        sound = profile.area > 0 and profile.admissible and profile.physical()
         if np.isnan(self.error) or not (sound and before and _same(before, profile)):
             self.error = mesh_error(profile) if sound else np.inf
         self.profile = profile

@@ -112,6 +112,7 @@ class Profile:
         fluxes = np.minimum(module.flux_scale, module.inflow / self.area)
         return np.append(fluxes, max(module.feed_pressure, module.permeate_pressure) ** 2) if module.bore else fluxes
 
+    @cached_property
     def admissible(self) -> bool:
         """Whether the equations can be evaluated: gas is left on the feed side, and no pressure has run out."""
         for pair in (self.at_points, self.at_edges):
@@ -201,18 +202,18 @@ class _Linearised:
 def newton(profile: Profile, tolerance: float = 1e-11, limit: int = 30) -> Profile | None:
     """The solution on the profile's own mesh, or None. A step is halved until the next one would be shorter."""
     with np.errstate(all="ignore"):
-        for _ in range(limit if profile.admissible() else 0):
+        for _ in range(limit if profile.admissible else 0):
             linear = _Linearised(profile)
             step, size = linear.step(linear.residuals)
             for damping in 0.5 ** np.arange(7):
                 trial = replace(profile, unknowns=profile.module.advance(profile.unknowns, damping * step))
-                if not trial.admissible():
+                if not trial.admissible:
                     continue
                 rest, left = linear.step(trial.module.residuals(trial.area, trial.unknowns, *trial.at_points))
                 # The second test is for a step that rounding error alone keeps from shrinking.
                 if damping == 1 and (left < tolerance or max(size, left) < 100 * tolerance):
                     done = replace(trial, unknowns=trial.unknowns + rest)
-                    return done if done.admissible() and done.physical() else None
+                    return done if done.admissible and done.physical() else None
                 if left < (1 - damping / 4) * size:
                     break
             else:

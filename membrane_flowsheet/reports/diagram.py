@@ -11,9 +11,18 @@ WIDTH, HEIGHT, STEP_X, STEP_Y = 124, 50, 154, 88
 FILLS = {"membrane": "#cfe8cf", "heater": "#fde0c5", "exchanger": "#fde0c5", "mixer": "#eee", "splitter": "#eee"}
 
 
+def _node(end: list[str], data: dict[str, Any]) -> str:
+    """An exchanger is drawn as its two sides."""
+    is_exchanger = data["units"].get(end[0], {}).get("type") == "exchanger"
+    return f"{end[0]}.{end[1].partition('_')[0]} side" if is_exchanger else end[0]
+
+
 def _graph(data: dict[str, Any]) -> tuple[Any, list[tuple[Any, Any, str]]]:
     """The streams that run forward, as a graph, and the recycles. A stream that leaves ends in a node of its own."""
-    links = [(source, target or (name,), name) for name, (source, target) in data["connections"].items()]
+    links = [
+        (_node(ends["from"], data), _node(ends["to"], data) if ends["to"] else (name,), name)
+        for name, ends in data["connections"].items()
+    ]
     forward, back = nx.MultiDiGraph(), []
     every = nx.MultiDiGraph([link[:2] for link in links])
     starts = [node for node in every if not every.in_degree(node)]
@@ -47,18 +56,23 @@ def _places(graph: Any) -> dict[Any, tuple[int, int]]:
     return {node: (c, row - top) for node, (c, row) in places.items()}
 
 
+def _unit(node: Any, data: dict[str, Any]) -> dict[str, Any] | None:
+    return None if isinstance(node, tuple) else data["units"].get(node.partition(".")[0])
+
+
 def _caption(node: Any, data: dict[str, Any]) -> list[str]:
-    if unit := data["units"].get(node):
+    if unit := _unit(node, data):
         watts = unit.get("power_W", unit.get("duty_W", 0))
         name, factor = power_unit(watts)
         size = f"{figure(unit['area_m2'])} m²" if unit["type"] == "membrane" else f"{watts * factor:.4g} {name}"
         kind = (
             "cooler" if unit["type"] == "heater" and watts < 0 else unit.get("pattern", unit["type"]).replace("_", " ")
         )
-        return [node, kind, size if "duty_W" in unit else ""]
+        size = "idle" if abs(unit.get("stage_ratio", 0) - 1) < 1e-4 else size if "duty_W" in unit else ""
+        return [node.partition(".")[0], node.partition(".")[2] or kind, size]
     leaves = isinstance(node, tuple)
     stream = data["streams"][
-        node[0] if leaves else next(n for n, ends in data["connections"].items() if ends[0] == node)
+        node[0] if leaves else next(n for n, ends in data["connections"].items() if ends["from"][0] == node)
     ]
     gas = max(stream["mole_fractions"], key=stream["mole_fractions"].get)
     return [
@@ -96,6 +110,10 @@ def flow_diagram(data: dict[str, Any]) -> str:
             stroke_dasharray=dashes,
         )
         add("title", name, drawn)
+        if (port := data["connections"][name]["from"][1]) in ("retentate", "permeate"):
+            (x, y), (across, down) = points[0], (points[1][i] - points[0][i] for i in range(2))
+            x, y = (x + 12, y - 4) if across else (x + 14, y + (12 if down > 0 else -5))
+            add("text", "ret." if port == "retentate" else "perm.", x=x + 1, y=y, font_size=8, fill="#060")
         (x0, y0), (x, y) = points[-2:]
         dx, dy = (7 * ((b > a) - (b < a)) for a, b in ((x0, x), (y0, y)))
         add(
@@ -135,7 +153,7 @@ def flow_diagram(data: dict[str, Any]) -> str:
             "5 3",
         )
     for node, (x, y) in centres.items():
-        unit = data["units"].get(node)
+        unit = _unit(node, data)
         shape = {"fill": FILLS.get(unit["type"], "#d6e4f5"), "rx": 3} if unit else {"fill": "white", "rx": 22}
         add("rect", x=x - WIDTH / 2, y=y - HEIGHT / 2, width=WIDTH, height=HEIGHT, stroke="#444", **shape)
         for i, text in enumerate(_caption(node, data)):

@@ -104,7 +104,7 @@ def breakdown(point: Result, key: str) -> Figure:
     unit, factor = power_unit(max(parts.values())) if key.endswith("_W") else ("USD/t", 1.0)
     figure, [panel] = _panels(1, width=7.5, height=0.35 * len(parts) + 0.8)
     bars = panel.barh(list(parts), [value * factor for value in parts.values()], color=_colours(len(parts)))
-    panel.bar_label(bars, fmt="%.4g", padding=3)
+    panel.bar_label(bars, fmt=lambda x: f"{round(x, 3):.4g}", padding=3)
     panel.use_sticky_edges = False
     panel.margins(x=0.15)
     panel.invert_yaxis()

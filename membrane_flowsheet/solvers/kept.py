@@ -76,6 +76,7 @@ class KeptSolver:
         constants = [i for i, v in enumerate(self.variables) if v.fixed and id(v) not in moves]
         self._problem = NlProblem(text.getvalue(), constants, merge=choice.bundled)
         self._scaling = Scaling(np.ones(len(self.variables)), np.ones(len(self._constraints)))
+        self._scaled = False
 
     def values(self) -> np.ndarray:
         return np.array([v.value for v in self.variables], float)
@@ -90,7 +91,11 @@ class KeptSolver:
         for v, size in nominal:
             if (column := self._column.get(id(v))) is not None:
                 factors[column] = 1 / size
-        self._scaling = Scaling(factors, self._problem.row_scaling(self.values(), factors))
+        self._scaling, self._scaled = Scaling(factors, self._problem.row_scaling(self.values(), factors)), True
+
+    def satisfied(self) -> bool:
+        """Whether the model's values meet its constraints as closely as a solve would, by the latest scaling."""
+        return self._scaled and self._problem.violation(self.values(), self._scaling) < COLD["constr_viol_tol"]
 
     def export_scaling(self) -> None:
         """Put the factors on the model, where any other Pyomo solver finds them."""

@@ -142,6 +142,13 @@ class NlProblem:
         factors[~self._kept] = x_scale[self._columns_of_merged]
         return factors
 
+    def violation(self, x: np.ndarray, scaling: Scaling) -> float:
+        """By how much the worst scaled row fails at `x`."""
+        rows, _ = self._derivatives["jac_g"]((x * scaling.x)[self._moves], self._parameters(x, scaling))
+        rows, factors = np.array(rows.nonzeros()), scaling.g[self._kept]
+        beyond = np.maximum(self.lbg[self._kept] * factors - rows, rows - self.ubg[self._kept] * factors)
+        return float(max(beyond.max(), np.abs((x - x[self._leader]) * scaling.x).max()))
+
     def _solver(self, options: Mapping[str, Any]) -> casadi.Function:
         key = repr(sorted(options.items()))
         if key not in self._solvers:

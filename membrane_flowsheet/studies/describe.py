@@ -206,7 +206,7 @@ def describe(sheet: Flowsheet, profiles: bool = True) -> dict[str, Any]:
         "decisions": {decision_key(end): float(sheet.variable(end).value) for end in plant.decisions()},
         "units": units,
         "streams": streams,
-        "connections": {name: [s.source[0], s.target and s.target[0]] for name, s in plant.streams.items()},
+        "connections": {n: {"from": [*s.source], "to": s.target and [*s.target]} for n, s in plant.streams.items()},
     }
     if plant.form == "module":
         data["metrics"] |= {

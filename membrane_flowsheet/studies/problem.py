@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from ..designs.flowsheet import Flowsheet
 from ..designs.plant import End, Plant
@@ -61,7 +62,8 @@ class Point:
 
 class Problem:
     def __init__(self, plant: Plant, choice: Choice, objective: str = "power") -> None:
-        self.sheet, self.choice, self.objective = Flowsheet(plant), choice, objective
+        with PauseGC():  # Pyomo makes very many small objects, and no garbage
+            self.sheet, self.choice = Flowsheet(plant), choice
         accounts, model = self.sheet.accounts, self.sheet.model
         self.totals, each = accounts.block, range(len(plant.targets))
         self.main = self.totals.component(objective)
@@ -137,7 +139,8 @@ class Problem:
         if self._solver is None or self._compiled != self.meshes():
             movable = [*map(self.sheet.variable, self.free), *self.study.shortfall.values()]
             movable += [drop for mixer in self.sheet.mixers for drop in mixer.block.throttling.values()]
-            self._solver, self._compiled = KeptSolver(self.sheet.model, self.choice, movable), self.meshes()
+            with PauseGC():
+                self._solver, self._compiled = KeptSolver(self.sheet.model, self.choice, movable), self.meshes()
         return self._solver
 
     def _set(self, aim: Aim) -> None:
@@ -166,6 +169,8 @@ class Problem:
 
     def _attempt(self, aim: Aim, duals: Duals | None = None, max_iter: int | None = None) -> Attempt:
         solver = self._compile()
+        if self.plant.form == "module" and solver.satisfied():  # it has no freedom, so this is the solution
+            return Attempt(True, "converged")
         self._set(aim)
         solver.scale(self.sheet.sizes())
         return solver.solve(duals, max_iter)

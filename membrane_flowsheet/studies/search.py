@@ -21,13 +21,14 @@ class Recipe(NamedTuple):
     pressures: tuple[float, float] | None
     shares: tuple[float, float]
     hot: bool = False  # whether the compressors are fed as hot as they may be
+    vacuum: bool = True  # whether the permeate pressures start low
 
 
 RECIPES = (
     Recipe(None, (0.9, 0.9)),
     Recipe((1.0, 1.0), (0.9, 0.9), hot=True),
     Recipe((0.2, 0.8), (0.6, 0.9), hot=True),
-    Recipe((0.6, 0.6), (0.97, 0.9)),
+    Recipe((0.7, 0.7), (0.9, 0.9), vacuum=False),
     Recipe((0.3, 0.3), (0.15, 0.9)),
 )
 
@@ -58,6 +59,8 @@ class Search:
             if recipe.pressures and end[1] == "outlet_pressure" and plant.units[end[0]].kind != "vacuum_pump":
                 chosen[end] = between(free, recipe.pressures[end[0] != first])
             elif recipe.hot and end[1] == "inlet_temperature" and plant.units[end[0]].kind == "compressor":
+                chosen[end] = free.high
+            elif end[1] == "permeate_pressure" and not recipe.vacuum:
                 chosen[end] = free.high
             elif free.start is not None and not (recipe.pressures and is_size(end)):
                 chosen[end] = free.start
