@@ -136,14 +136,14 @@ def pareto(
             > 1
         ):
             plant.name = str(plant.case.get("name", key))
-    workers = _workers(workers, len(plants))
+    workers = _workers(workers, len(plants) if not one else plant.nsga2[0])
     from ..solvers.interface import choose
     from . import runs
     from .parallel import run_locally
     from .results import Fronts
 
     choose(solver)
-    options = runs.Options("pareto", solver, objective, None, points, method, seed)
+    options = runs.Options("pareto", solver, objective, None, points, method, seed, workers if one else 1)
     if one:
         total = plant.nsga2[1] if method == "nsga2" else points + 3
         with _bar(total, "step", progress) as bar:

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError, SolveError
+from .parallel import FORKS, run_locally
 from .problem import Aim, Point
 from .search import Search, between, is_size
 
@@ -42,38 +43,55 @@ class _Evaluator:
                 values[end] = min(values[end], inlet * (1 - 1e-7)) if expands else max(values[end], inlet * (1 + 1e-7))
         return values
 
-    def solve(self, genes: np.ndarray, verify: bool = False) -> Point | None:
+    def nearest(self, genes: np.ndarray) -> Point:
+        distances = [float(np.square(known - genes).sum()) for known, _ in self.known]
+        return self.known[int(np.argmin(distances))][1] if distances else self.first
+
+    def solve(self, genes: np.ndarray, start: Point, verify: bool = False) -> Point | None:
+        """None if it does not converge at once: that costs the search one individual."""
         self.problem.hold(self.held(genes))
-        start = self.first
-        if self.known:
-            start = self.known[int(np.square(np.array([g for g, _ in self.known]) - genes).sum(1).argmin())][1]
         with suppress(SolveError):
-            point = self.problem.solve(_aim(genes[-1]), start, verify, patience=40)
-            self.known = [*self.known[-MEMORY:], (genes, point)]
-            return point
+            return self.problem.solve(_aim(genes[-1]), start, verify, patience=None if verify else 0)
         return None
 
+    def solve_all(self, population: np.ndarray, workers: int) -> list[Point | None]:
+        """Starts come from earlier generations alone, so the result does not depend on the number of workers."""
+        tasks = [(i, (id(self), genes, self.nearest(genes))) for i, genes in enumerate(population)]
+        _evaluators[id(self)] = self
+        try:
+            found = dict(run_locally(_solve, tasks, workers if FORKS else 1))
+        finally:
+            del _evaluators[id(self)]
+        solved = [(genes.copy(), found[i]) for i, genes in enumerate(population) if found[i]]
+        self.known = self.known[-MEMORY:] + solved
+        return [found[i] for i in range(len(population))]
 
-def evolve(
-    search: Search, count: int, settings: tuple[int, int, float], seed: int, tick: Callable[[], object]
-) -> list[Point]:
+
+_evaluators: dict[int, _Evaluator] = {}  # where a forked worker finds the compiled problem
+
+
+def _solve(key: int, genes: np.ndarray, start: Point) -> Point | None:
+    return _evaluators[key].solve(genes, start)
+
+
+def evolve(search: Search, count: int, seed: int, workers: int, tick: Callable[[], object]) -> list[Point]:
     """At most `count` of the last generation's undominated designs, spread by area."""
     try:
         from pymoo.algorithms.moo.nsga2 import NSGA2
         from pymoo.config import Config
-        from pymoo.core.problem import ElementwiseProblem
+        from pymoo.core.problem import Problem
         from pymoo.operators.crossover.sbx import SBX
         from pymoo.optimize import minimize
     except ImportError:
         raise InputError('method: nsga2 needs pymoo. Install the extra: pip install ".[nsga2]"') from None
 
-    evaluator, (population, generations, crossover) = _Evaluator(search), settings
+    evaluator, (population, generations, crossover) = _Evaluator(search), search.plant.nsga2
 
-    class Designs(ElementwiseProblem):
+    class Designs(Problem):
         def _evaluate(self, x: np.ndarray, out: dict[str, object], *args: object, **kwargs: object) -> None:
-            point = evaluator.solve(x.copy())
-            out["F"] = [point.area, point.objective] if point else [np.inf, np.inf]
-            out["G"] = [point.shortfall - 1e-8 if point else 1.0]
+            points = evaluator.solve_all(x, workers)
+            out["F"] = np.array([[p.area, p.objective] if p else [1e300, 1e300] for p in points])
+            out["G"] = np.array([[p.shortfall - 1e-8 if p else 1.0] for p in points])
 
     Config.warnings["not_compiled"] = False
     designs = Designs(n_var=len(evaluator.genes) + 1, n_obj=2, n_ieq_constr=1, xl=0.0, xu=1.0)
@@ -82,7 +100,7 @@ def evolve(
         designs, algorithm, ("n_gen", generations), seed=seed, callback=lambda _: tick(), copy_algorithm=False
     )
     verified = (
-        evaluator.solve(genes, verify=True) for genes in (np.atleast_2d(found.X) if found.X is not None else ())
+        evaluator.solve(genes, evaluator.nearest(genes), True) for genes in (np.atleast_2d(found.X) if found.X is not None else ())
     )
     points: list[Point] = []
     for point in sorted((p for p in verified if p and p.shortfall < 1e-8), key=lambda p: (p.area, p.objective)):

@@ -14,6 +14,7 @@ from typing import Any
 
 from ..errors import InputError, SolveError
 
+FORKS = sys.platform == "linux"  # a forked worker has IDAES imported already; elsewhere forking is not safe
 Task = tuple[Any, tuple[Any, ...]]  # a key, and the arguments of one call
 
 
@@ -36,8 +37,7 @@ def run_locally(function: Callable[..., Any], tasks: Iterable[Task], workers: in
     waiting, running = iter(tasks), dict[Future[Any], Task]()
     unsent: list[Task] = []
     if workers > 1 and not multiprocessing.current_process().daemon:
-        # A forked worker has IDAES imported already. Elsewhere than on Linux, forking is not safe.
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        context = multiprocessing.get_context("fork" if FORKS else "spawn")
         pool = ProcessPoolExecutor(workers, context, _worker_start, (os.getpid(),))
         try:
             while (unsent := list(islice(waiting, 2 * workers - len(running)))) or running:

@@ -200,16 +200,17 @@ class Problem:
     def solve(self, aim: Aim, start: Point | None = None, verify: bool = True, patience: int | None = None) -> Point:
         """Solve from `start`, or from the model's values. `verify` solves again until each mesh is accurate.
 
-        With `patience`, give up after that many iterations, since there are other starts to try.
+        With `patience`, give up after that many iterations, since there are other starts to try. With none at all,
+        give up when a warm start fails.
         """
         if start:
             self.restore(start)
         duals, meshes = (start.duals, start.meshes) if start else (None, ())
         for _ in range(MESH_ROUNDS):
             attempt = self._attempt(aim, duals) if duals and meshes == self.meshes() else None
-            if not (attempt and attempt.converged):
+            if attempt is None or (not attempt.converged and patience != 0):
                 attempt = self._attempt(aim, None, patience)
-            if not attempt.converged and self.free and not patience:
+            if not attempt.converged and self.free and patience is None:
                 attempt = self._creep(aim)
             if not attempt.converged:
                 raise SolveError(f"IPOPT did not converge ({attempt.message}).")

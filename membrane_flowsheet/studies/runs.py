@@ -26,6 +26,7 @@ class Options:
     points: int = 0
     method: str = "ipopt"
     seed: int = 0
+    workers: int = 1
 
 
 def _heading(plant: Plant, options: Options, status: str, warnings: list[str]) -> dict[str, Any]:
@@ -95,7 +96,7 @@ def front(plant: Plant, options: Options, tick: Callable[[], object] = lambda: N
     """`tick` is called for each point, or each generation."""
     search = Search(Problem(plant, choose(options.solver), options.objective))
     if options.method == "nsga2":
-        points, failed = evolve(search, options.points, plant.nsga2, options.seed, tick), list[tuple[float, str]]()
+        points, failed = evolve(search, options.points, options.seed, options.workers, tick), list[tuple[float, str]]()
     else:
         tracer = Tracer(search, tick)
         points, failed = tracer.trace(options.points), sorted(tracer.failures.items())
