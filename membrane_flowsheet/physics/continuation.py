@@ -171,32 +171,57 @@ def rate(module: Module, area: float, near: Profile | None = None) -> Profile:
 
 
 def _beyond_plain_limit(module: Module, area: float, last: Profile) -> Profile:
-    """Pressure drop slows permeation, so fibres can have more area than uses up the feed without it."""
-    profile, growth = rate(module, 0.9 * last.area), 1.2
-    while profile.area < area:
-        if (larger := moved(profile, module, min(area, profile.area * growth))) is not None:
-            profile, growth = regraded(larger, each=1e-4) or larger, min(growth**1.5, 4.0)
-        elif (growth := growth**0.4) < 1 + 1e-5:
-            raise AreaLimit(f"the feed is used up near {profile.area:.4g} m2, so {area:.5g} m2 is too much.", profile)
-    return profile
+    """Pressure drop slows permeation, so fibres can have more area than would use up the feed without it."""
+    below = rate(module, 0.9 * last.area)
+    for profile in _scaled_while_possible(below, 1.2):
+        if profile.area >= area and (found := moved(below, module, area) or moved(profile, module, area)):
+            return found
+        below = profile
+    raise AreaLimit(f"the feed is used up near {below.area:.4g} m2, so {area:.5g} m2 is too much.", below)
+
+
+def _all_plain_areas(module: Module) -> Iterator[Profile]:
+    first = _first_guess(module, np.inf).area
+    slowest = (module.inflow / module.flux_scale)[module.permeance * (module.feed + module.sweep) > 0].max()
+    *_, last = _march(module, first * 1e-7)
+    yield last
+    for profile in _march(module, 1e6 * slowest):
+        still = np.abs((profile.crossed - last.crossed) / module.inflow).max() < 1e-5
+        if still and profile.area > max(20 * slowest, 1.5 * last.area):
+            return
+        yield (last := profile)
+
+
+def _scaled_while_possible(profile: Profile, factor: float) -> Iterator[Profile]:
+    """Solutions at ever smaller, or ever larger, areas, in steps that shrink as the end nears."""
+    for _ in range(60):
+        if (found := moved(profile, profile.module, profile.area * factor)) is not None:
+            yield (profile := regraded(found, each=1e-4) or found)
+        elif abs(np.log(factor := factor**0.4)) < 2e-3:
+            return
 
 
 def all_areas(module: Module) -> Iterator[Profile]:
-    """Profiles from a negligible area to the one beyond which nothing changes."""
-    plain = replace(module, bore=None) if module.bore else module
-    first = _first_guess(plain, np.inf).area
-    slowest = (module.inflow / module.flux_scale)[module.permeance * (module.feed + module.sweep) > 0].max()
+    """Profiles from a negligible area, or the least whose fibres carry the flow, to where nothing changes."""
+    if not module.bore:
+        yield from _all_plain_areas(module)
+        return
     narrow, last = None, None
-    for run in (_march(plain, first * 1e-7), _march(plain, 1e6 * slowest)):
-        for profile in run:
-            still = last is not None and np.abs((profile.crossed - last.crossed) / module.inflow).max() < 1e-5
-            if still and last is not None and profile.area > max(20 * slowest, 1.5 * last.area):
-                break
-            last = profile
+    try:
+        for plain in _all_plain_areas(replace(module, bore=None)):
             try:
-                yield _with_bore(module, profile) if module.bore else profile
-                narrow = False
+                profile = _with_bore(module, plain)
             except TooNarrow as error:
-                narrow = error if narrow is not False else False
-    if narrow:
+                narrow = error
+                continue
+            if narrow and not last:
+                yield from reversed(list(_scaled_while_possible(profile, 0.7)))
+            yield (last := profile)
+    except AreaLimit as limit:
+        if last is None:
+            raise narrow or limit from None
+        beyond = [last, *_scaled_while_possible(last, 1.2)]
+        yield from beyond[1:]
+        raise AreaLimit(f"the feed is used up near an area of {beyond[-1].area:.4g} m2", beyond[-1]) from None
+    if narrow and not last:
         raise narrow

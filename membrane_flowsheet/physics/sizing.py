@@ -74,7 +74,9 @@ def size(module: Module, goal: Goal, near: Profile | None = None) -> Profile:
         cause = str(limit)
     best = min(range(len(scan)), key=lambda i: abs(scan[i][1]))
     nearest = known[best]
-    if best == 0:
+    if best == 0 and module.bore:
+        cause = f"below an area of {nearest.area:.4g} m2, the fibres are too few and too narrow to carry the flow"
+    elif best == 0:
         cause = "that is the limit as the area goes to zero, set by the selectivity and the pressure ratio"
     elif best < len(scan) - 1 and abs(scan[best][1]) < abs(scan[-1][1]) - 1e-7:  # a peak between two steps
         sign = np.sign(scan[best][1])

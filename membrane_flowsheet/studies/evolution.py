@@ -100,7 +100,8 @@ def evolve(search: Search, count: int, seed: int, workers: int, tick: Callable[[
         designs, algorithm, ("n_gen", generations), seed=seed, callback=lambda _: tick(), copy_algorithm=False
     )
     verified = (
-        evaluator.solve(genes, evaluator.nearest(genes), True) for genes in (np.atleast_2d(found.X) if found.X is not None else ())
+        evaluator.solve(genes, evaluator.nearest(genes), True)
+        for genes in (np.atleast_2d(found.X) if found.X is not None else ())
     )
     points: list[Point] = []
     for point in sorted((p for p in verified if p and p.shortfall < 1e-8), key=lambda p: (p.area, p.objective)):

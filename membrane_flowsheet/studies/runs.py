@@ -124,7 +124,9 @@ def front(plant: Plant, options: Options, tick: Callable[[], object] = lambda: N
     if short := 1 < len(points) < options.points:
         warnings.append(f"{plant.name}: only {len(points)} undominated points were found, of {options.points}.")
     warnings += [f"{plant.name}: no point at {cap:.6g} m2: {reason}" for cap, reason in failed]
-    data = _heading(plant, options, "incomplete" if short and options.method == "ipopt" else results[0].status, warnings)
+    data = _heading(
+        plant, options, "incomplete" if short and options.method == "ipopt" else results[0].status, warnings
+    )
     return Front(data | {"failures": [{"max_area_m2": cap, "reason": reason} for cap, reason in failed]}, results)
 
 

@@ -218,7 +218,9 @@ class Search:
                 if weight < reached:
                     point, reached = self.problem.solve(replace(LEAST_AREA, objective=weight), point), weight
         if reached > 0.01 and starts:
-            self.doubts.append(f"IPOPT did not converge at the very least area, which may be below {point.area:.5g} m2.")
+            self.doubts.append(
+                f"IPOPT did not converge at the very least area, which may be below {point.area:.5g} m2."
+            )
         return point
 
     def optimise(self, cap: float | None = None, also: Iterable[Point] = ()) -> Point:
