@@ -34,7 +34,6 @@ if __name__ == "__main__":
     for option in ({}, {"heat_recovery": True}, {"real_flue_gas": True}):
         table = pd.DataFrame({design: row(design, **option) for design in DESIGNS}).T
         print(option or "the published basis", table.to_string(float_format="{:.5g}".format), sep="\n", flush=True)
-    print(f"PC-5 breaks even at a metal price of {break_even('prices.metal', 100, 3000):.0f} USD/m2,")
-    print(
-        f"or at a permeability of {break_even('metal_permeability', 3e-8, 1e-6, 'mol/(m s Pa^0.5)'):.3g} mol/(m s Pa^0.5)."
-    )
+    price, unit = break_even("prices.metal", 100, 3000), "mol/(m s Pa^0.5)"
+    permeability = break_even("metal_permeability", 3e-8, 1e-6, unit)
+    print(f"PC-5 breaks even at a metal price of {price:.0f} USD/m2, or a permeability of {permeability:.3g} {unit}.")

@@ -16,8 +16,14 @@ def modular(**changes):
     return GenericParameterBlock(**(get_prop(["CO2", "N2"], eos=EosType.IDEAL) | changes))
 
 
+def without_entropy():
+    gases = get_prop(["CO2", "N2"], eos=EosType.IDEAL)["components"]
+    return modular(components={j: {k: v for k, v in gas.items() if "entr" not in k} for j, gas in gases.items()})
+
+
 PACKAGES = {
     "modular": modular,
+    "no entropy": without_entropy,
     "flue gas": lambda: FlueGasParameterBlock(components=["CO2", "N2"]),
     "gas-solid": GasPhaseParameterBlock,
     "kmol and hours": lambda: modular(
@@ -31,6 +37,7 @@ def flowsheet(package="modular", **options):
     m = pyo.ConcreteModel()
     m.fs = FlowsheetBlock(dynamic=False, **options)
     m.fs.gas = PACKAGES[package]()
+    m.fs.is_bounded = package == "modular"  # the others' own equations can divide by zero, as IDAES sees it
     return m
 
 

@@ -10,6 +10,8 @@ def flux(q, high, low, roots):
 
 
 def local_permeate(q, partial, low, roots):
+    partial = partial.clip(min=0)
+
     def fractions(total):
         root = (np.sqrt(q * q * low + 4 * total * q * np.sqrt(partial)) - q * np.sqrt(low)) / (2 * total)
         return np.where(roots, root**2, q * partial / (total + q * low))

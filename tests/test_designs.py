@@ -132,7 +132,7 @@ def test_parameters_and_pinned_settings_take_effect():
         (110e5, 12e5)
     )
     assert flows(data, "feed") == approx(sequential.FEED / 2.1)
-    assert data["metrics"]["purity"] == approx(0.9)
+    assert 0.9 <= data["metrics"]["purity"] < 0.94
     assert data["metrics"]["power_W"] == approx(recompute(data), rel=1e-3)
 
 

@@ -152,7 +152,7 @@ def test_a_bad_flowsheet_is_told_in_its_own_terms(change, message):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 def test_a_case_file_in_any_encoding(tmp_path, encoding):
-    text = tomli_w.dumps(module(area="5 m²")).replace("degC", "°C").replace("[feed]", "[Feed]").replace("\n", "\r\n")
+    text = tomli_w.dumps(module(area="5 m²")).replace("degC", "°C").replace("[feed", "[Feed").replace("\n", "\r\n")
     (path := tmp_path / "case.toml").write_bytes(text.encode(encoding))
     assert load(path).plant().units == load(module(area="5 m2")).plant().units
 

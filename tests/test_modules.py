@@ -63,11 +63,13 @@ def test_a_sweep_that_permeates_backwards(pattern, low):
 
 @pytest.mark.parametrize("pattern", PATTERNS[:3])
 def test_a_metal_with_knudsen_defects_leaks_co2(pattern):
-    sweep = {"Ar": 0.1} if pattern == "countercurrent" else {}
+    sweep = {"Ar": 0.1, "N2": 0.01} if pattern == "countercurrent" else {}
     case = module(None, {"N2": METAL}, pattern, bar=10, low=1, sweep=sweep, area="0.5 m2", knudsen={"CO2": "50 GPU"})
-    n = 2 + len(sweep)
+    n = 2 + bool(sweep)
     q = [50 * GPU, 2.5e-3, 50 * GPU * (44.0095 / 39.948) ** 0.5][:n]
-    expected = independent.retentate(pattern, [0.15, 0.85, 0][:n], q, 1e6, 1e5, 0.5, [0, 0, 0.1][:n], np.arange(n) == 1)
+    expected = independent.retentate(
+        pattern, [0.15, 0.85, 0][:n], q, 1e6, 1e5, 0.5, [0, 0.01 * bool(sweep), 0.1][:n], np.arange(n) == 1
+    )
     assert flows(solved(case), "retentate") == approx(expected, rel=2e-5, abs=1e-9)
 
 
@@ -230,7 +232,7 @@ def test_dense_co2_is_flagged():
         (module(low=5, area="1 m2"), "driving force.*below 5 bar"),
         (module(None, {"CO2": 1000, "N2": 0}, low=1, area="1 m2"), "driving force.*below 0.75 bar"),
         # The first drop of permeate: the root of y / (1 - y) = 50 (0.15 - 0.04 y) / (0.85 - 0.04 (1 - y)).
-        (module(purity={"CO2": 0.95}), r"at most 0\.8721.*selectivity and the pressure ratio"),
+        (module(purity={"CO2": 0.95}), r"at most 0\.87200.*selectivity and the pressure ratio"),
         (module(None, {"CO2": 1000, "N2": 0}, stage_cut=0.5), r"at most 0\.11458"),
         (module(area="5 m2", fibres=fibres(60, "bore")), "too narrow"),
         (module(None, {"CO2": 0, "N2": 0}, area="5 m2"), "nothing can cross"),

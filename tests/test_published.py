@@ -83,8 +83,9 @@ def test_coker_1998_strips_its_fast_gas():
     assert_balanced(data)
 
 
-@pytest.mark.parametrize(("cut", "hydrogen"), [(0.341, 0.9720), (0.481, 0.9381), (0.558, 0.8787)])
+@pytest.mark.parametrize(("cut", "hydrogen"), [(0.341, 0.9720), (0.481, 0.9381), (0.558, 0.8789)])
 def test_pan_1986(cut, hydrogen):
+    """By `independent`. The last is also quoted as 0.8787, which is its value at an unrounded cut of 0.5582."""
     feed, gpu = {"H2": 0.5178, "N2": 0.2469, "CH4": 0.1957, "Ar": 0.0396}, {"H2": 100, "N2": 1.04, "CH4": 1, "Ar": 2.71}
     data = solved(module(feed, gpu, "crossflow", bar=69.64, low=11.23, stage_cut=cut))
     assert fractions(data, "permeate")[0] == approx(hydrogen, abs=1e-4)

@@ -69,7 +69,8 @@ def test_duals_are_the_objective_s_slopes(solver, sense):
 
 
 def test_infeasible(solver):
-    (m := hs71()).impossible = pyo.Constraint(expr=m.x[0] ** 2 + m.x[1] ** 2 <= 1)
+    m = hs71()
+    m.impossible = pyo.Constraint(expr=m.x[0] ** 2 + m.x[1] ** 2 <= 1)
     assert solver.solve(m).solver.termination_condition == pyo.TerminationCondition.infeasible
 
 
@@ -84,6 +85,15 @@ def test_external_functions_name_the_mend(solver):
     m.eos = pyo.Constraint(expr=m.cubic_root(m.x[0], m.x[1]) == 1)
     with pytest.raises(mf.SolveError, match="idaes get-extensions"):
         solver.solve(m)
+
+
+@pytest.mark.parametrize("name", ["bundled", POUNCE])
+def test_a_square_problem_s_results_hold_its_solution(name):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=1)
+    m.c = pyo.Constraint(expr=m.x**2 == 4)
+    m.solutions.load_from(mf.get_solver(name).solve(m, load_solutions=False))
+    assert m.x.value == approx(2)
 
 
 def test_scaling_decides_whether_a_tiny_equation_is_solved():
@@ -106,7 +116,7 @@ def test_idaes_initialises_its_own_units(initialise):
     fix_gas(heater.control_volume.properties_in[0], co2=1e-6)
     heater.heat_duty.fix(293)
     initialise(heater)
-    assert heater.outlet.temperature[0].value == approx(410, abs=0.05)
+    assert heater.outlet.temperature[0].value == approx(410, abs=0.1)  # Cp is 29.3 J/(mol K), within 1%
 
 
 def test_a_second_solver_agrees_through_the_executable_route():

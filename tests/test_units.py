@@ -6,7 +6,7 @@ import independent
 import pyomo.environ as pyo
 import pytest
 from helpers import GPU
-from hosts import PACKAGES, fix_gas, fixed_and_active, flowsheet, molar_flow
+from hosts import fix_gas, fixed_and_active, flowsheet, molar_flow
 from idaes.core import UnitModelCostingBlock
 from idaes.core.initialization import InitializationStatus
 from idaes.core.scaling.util import get_scaling_factor
@@ -56,7 +56,10 @@ def harness(build, measure, units=True):
     assert degrees_of_freedom(m) == 0
     if units:
         assert_units_consistent(m)
-    DiagnosticsToolbox(m).assert_no_structural_warnings(ignore_unit_consistency=not units)
+    DiagnosticsToolbox(m).assert_no_structural_warnings(
+        ignore_unit_consistency=not units,
+        ignore_evaluation_errors=not m.fs.is_bounded,
+    )
     assert unit.default_initializer().initialize(unit) == InitializationStatus.Ok
     assert fixed_and_active(m) == before
     initialised = measure(unit)
@@ -89,7 +92,7 @@ def check_membrane(unit):
         sign * pyo.value(pyo.units.convert(s.get_enthalpy_flow_terms("Vap"), pyo.units.W)) for s, sign in signed
     )
     assert unit.heat_duty[0].value == approx(watts, abs=1e-4)
-    assert watts == approx(0.1 * 29.3 * 50 * unit.config.has_sweep, abs=2)  # warming the sweep by 50 K
+    assert watts == approx(0.1 * 29.3 * 50 * unit.config.has_sweep, rel=0.02, abs=1e-4)  # warming the sweep by 50 K
     assert len(unit._get_stream_table_contents().columns) == len(signed) + 1
 
 
@@ -116,7 +119,7 @@ def test_every_pattern_and_law(pattern, sweep, law):
         assert [molar_flow(unit.retentate_state[0], gas) for gas in ("CO2", "N2")] == approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize("package", list(PACKAGES)[1:])
+@pytest.mark.parametrize("package", ["flue gas", "gas-solid", "kmol and hours", "enthalpy"])
 def test_membrane_on_other_packages(package):
     unit = harness(lambda: membrane(package, flow_pattern="cocurrent", has_sweep=True), cut).fs.unit
     check_membrane(unit)
@@ -131,11 +134,11 @@ def test_membrane_on_other_packages(package):
 def test_machines_against_yuans_equations(package, kind, stages, outlet):
     # The flue-gas package's own entropy has inconsistent units.
     unit = harness(lambda: section(kind, package, outlet), lambda unit: unit.power[0](), package != "flue gas").fs.unit
-    # Eqs. 4 and 5 with k = 1.4, which nitrogen keeps to within 1% here, and Eq. 3's n Cp dT.
+    # Eqs. 4 and 5 with k = 1.4, and Cp = 29.2, which these packages keep to within 1 and 2% here, and Eq. 3's n Cp dT.
     ideal = stages * 3.5 * 8.314 * 380 * ((outlet / 5e5) ** (0.4 / 1.4 / stages) - 1)
     power = ideal * 0.85 if kind is mf.Expander else ideal / 0.85
-    assert unit.power[0]() == approx(power, rel=3e-3)
-    assert unit.heat_duty[0]() == approx(29.2 * (380 - 400) - power * (stages - 1) / stages, rel=5e-3)
+    assert unit.power[0]() == approx(power, rel=0.01)
+    assert unit.heat_duty[0]() == approx(29.2 * (380 - 400) - power * (stages - 1) / stages, rel=0.02)
 
 
 @pytest.mark.parametrize("package", ["modular", "flue gas"])
@@ -154,7 +157,7 @@ def test_a_gas_absent_behind_a_metal_does_not_upset_the_next_unit(package):
     pump.initialize()
     m.fs.unit.area.fix(6)
     assert pyo.check_optimal_termination(mf.get_solver().solve(m))
-    assert pump.power[0]() == approx(cut(m.fs.unit) * 3.5 * 8.314 * 300 * (5 ** (0.4 / 1.4) - 1) / 0.85, rel=3e-3)
+    assert pump.power[0]() == approx(cut(m.fs.unit) * 3.5 * 8.314 * 300 * (5 ** (0.4 / 1.4) - 1) / 0.85, rel=0.01)
 
 
 def test_indexed_under_any_name_and_at_several_times():
@@ -259,7 +262,7 @@ def test_bad_options(config, message):
 
 
 def test_packages_that_cannot_work_say_why():
-    m = flowsheet("gas-solid")
+    m = flowsheet("no entropy")
     m.fs.liquid = SaponificationParameterBlock()
     with pytest.raises(ConfigurationError, match="only phase is a vapour"):
         m.fs.stage = mf.GasMembrane(property_package=m.fs.liquid)

@@ -22,7 +22,7 @@ Key = tuple[str, str]  # a stream, and "flow", "pressure", "temperature" or a ga
 class Run:
     """SI values. `measured` holds outlet flows and mole fractions. A pure gas needs no `flow`."""
 
-    row: int
+    row: int = field(compare=False)
     flow: float | None
     fractions: dict[str, float]
     feed_pressure: float
@@ -121,13 +121,8 @@ def _run(line: int, cells: dict[Key, tuple[float, str, str, str]], data: LabData
         if pure and ("feed", "flow") not in cells and ("retentate", "flow") not in cells
         else value(("feed", "flow"))
     )
-    run = Run(
-        line,
-        flow,
-        fractions,
-        *map(value, (("feed", "pressure"), ("permeate", "pressure"), ("feed", "temperature"))),
-        measured,
-    )
+    high, low = value(("feed", "pressure")), value(("permeate", "pressure"))
+    run = Run(line, flow, fractions, high, low, value(("feed", "temperature")), measured)
     if run.permeate_pressure >= run.feed_pressure:
         raise InputError(
             f"{path}, row {line}: the permeate pressure is not below the feed's. Check both, and their units."

@@ -47,7 +47,7 @@ def _permeance(given: Any, key: str, field: str, thickness: float, free: bool) -
 
 def _merged(table: Table, base: Material, free: bool) -> tuple[Material, dict[str, Free]]:
     """The table's own values laid over those of `base`."""
-    permeances, decisions = dict(base.permeances), {}
+    permeances, decisions = dict(base.permeances), dict[str, Free]()
     thickness = table.value("thickness", "length", None)
     if thickness and base.thickness:
         permeances = {gas: replace(p, value=p.value * base.thickness / thickness) for gas, p in permeances.items()}

@@ -75,9 +75,9 @@ def _for_pint(unit: str) -> str:
     unit = re.sub(r"\s*(?:\*\*|\^)\s*", "^", unit)
     unit = re.sub(r"\^\(1/2\)|\^1/2", "^0.5", unit)
     unit = re.sub(r"(?<=[A-Za-z])(-?\d+(?:\.\d+)?)", r"^\1", unit)
+    unit = re.sub(r"(?i)^([^/(]+)/(\w+)\s*\(STP\)$", r"\1(STP)/\2", unit)
     unit = re.sub(r"(?i)(?<![a-z])([a-z]+(?:\^3)?)\s*(?:\(STP\)|[_ ]STP\b)", r"(\1*stp)", unit)
     unit = re.sub(r"\b(?:N|n(?=l|L|ml|mL))((?i:c?m\^3|m?l))\b", r"(\1*stp)", unit)
-    unit = re.sub(r"(.*)/\s*(\w+)\s*\(STP\)$", r"\1*stp/\2", unit) if "STP" in unit else unit
     unit = re.sub(r"\.(?=[A-Za-z])", "*", unit)
     unit = re.sub(r"[A-Za-z]+", lambda word: _SPELLINGS.get(word[0]) or _SPELLINGS.get(word[0].lower(), word[0]), unit)
     top, _, bottom = unit.partition("/")
@@ -130,7 +130,7 @@ def read_number(text: str, field: str, decimal: str = "") -> float:
 def split(given: Any, field: str) -> tuple[str, str]:
     """The text of the number, and that of the unit."""
     if isinstance(given, Real) and not isinstance(given, bool):
-        given = repr(float(given)) if abs(given) < 1e300 else "inf"
+        given = str(given)
     text = str(given).strip() if isinstance(given, str) or hasattr(given, "magnitude") else ""
     found = _NUMBER.fullmatch(re.sub(r"[−–]", "-", re.sub(r"[\u00a0\u202f\u2009]", " ", text)))
     if not found:

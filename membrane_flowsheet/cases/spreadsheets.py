@@ -42,8 +42,8 @@ class Sheet:
             raise InputError(f"{self.path}: some numbers have a decimal point and some a decimal comma. Use one.")
         if not shown and (doubtful := [digits for digits in unclear if "," in digits or self.semicolons]):
             raise InputError(
-                f"{self.path}: '{doubtful[0]}' is ambiguous: its mark may be for decimals or for thousands, and no other "
-                "number shows which. Remove any marks for thousands, and give decimals a fourth digit."
+                f"{self.path}: '{doubtful[0]}' is ambiguous: its mark may be for decimals or for thousands, and no "
+                "other number shows which. Remove any marks for thousands, and give decimals a fourth digit."
             )
         return shown.pop() if shown else "."
 
@@ -114,7 +114,11 @@ def read_sheet(path: Path, is_heading: Callable[[str], bool]) -> Sheet:
         raise InputError(f"{path}: more than one sheet holds runs. Keep them on one sheet.")
     header, rows = [str(cell) for cell in tables[k][top]], {}
     for line, row in enumerate(tables[k][top + 1 :], top + 2):
-        if all(cell == "" for cell in row) or str(row[0]).startswith("#") and row[0] != "#N/A" or row == tables[k][top]:
+        if (
+            all(cell == "" for cell in row)
+            or (str(row[0]).startswith("#") and row[0] != "#N/A")
+            or row == tables[k][top]
+        ):
             continue
         if any(cell != "" for cell in row[len(header) :]) or (len(row) > len(header) + 1 and not workbook):
             raise InputError(

@@ -18,7 +18,8 @@ def parser() -> Parser:
     top = Parser(
         prog="membrane-flowsheet",
         description="Design gas-separation membrane plants.",
-        epilog="Start with: %(prog)s pareto pc5 --out results. Exit status: 0 solved, 1 infeasible or not converged, 2 bad input.",
+        epilog="Start with: %(prog)s pareto pc5 --out results. "
+        "Exit status: 0 solved, 1 infeasible or not converged, 2 bad input.",
     )
     top.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)

@@ -157,7 +157,7 @@ def flow_diagram(data: dict[str, Any]) -> str:
         shape = {"fill": FILLS.get(unit["type"], "#d6e4f5"), "rx": 3} if unit else {"fill": "white", "rx": 22}
         add("rect", x=x - WIDTH / 2, y=y - HEIGHT / 2, width=WIDTH, height=HEIGHT, stroke="#444", **shape)
         for i, text in enumerate(_caption(node, data)):
-            squeezed = (
+            squeezed: dict[str, Any] = (
                 {"textLength": WIDTH - 8, "lengthAdjust": "spacingAndGlyphs"} if len(text) > 16 + 4 * (i > 0) else {}
             )
             add("text", text, x=x, y=y - 10 + 14 * i, font_weight="normal" if i else "bold", **squeezed)

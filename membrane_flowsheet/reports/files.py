@@ -74,7 +74,8 @@ def _contents(result: Outcome) -> dict[str, str | bytes]:
     if isinstance(result, Result):
         sheets = {"streams": result.streams.reset_index(), "units": result.units.reset_index()}
         tables = sheets | ({"profiles": result.profiles} if data.get("profiles") else {})
-        return {f"{name}.csv": _csv(table) for name, table in tables.items()} | {
+        return {
+            **{f"{name}.csv": _csv(table) for name, table in tables.items()},
             "streams.xlsx": _xlsx(sheets),
             "flowsheet.svg": flow_diagram(data),
         }

@@ -196,9 +196,10 @@ def _contours(
     # Triangles are laid out where both axes look even, and those that touch a failed point stay blank.
     even = [np.log(x) if axis["log"] else x for axis, x in zip(axes, inputs, strict=True)]
     triangles = Triangulation(*((x - x.min()) / np.ptp(x) for x in even)).triangles
-    mesh = Triangulation(*inputs, triangles, mask=~solved.to_numpy()[triangles].all(1))
+    blank = ~solved.to_numpy()[triangles].all(1)
+    mesh = Triangulation(inputs[0], inputs[1], triangles, mask=blank)
     filled = values.fillna(values.mean())
-    if not mesh.mask.all() and np.ptp(filled) > 0:
+    if not blank.all() and np.ptp(filled) > 0:
         bands = panel.tricontourf(mesh, np.log10(filled) if _wide(filled) else filled, levels=12)
         figure.colorbar(bands, label=_text(f"log10 of {label}" if _wide(filled) else label))
     panel.plot(inputs[0][solved], inputs[1][solved], "k.", markersize=2)
@@ -219,7 +220,8 @@ def parity_chart(fit: Fit) -> Figure:
         panel.plot(ends, ends, "k-", linewidth=0.8)
         scale = "log" if unit == "mol/s" and _wide(ends, 10) else "linear"
         panel.set(xlabel=f"measured [{unit}]", ylabel=f"fitted [{unit}]", xscale=scale, yscale=scale)
-        panel.locator_params(nbins=5) if scale == "linear" else None
+        if scale == "linear":
+            panel.locator_params(nbins=5)
         panel.legend()
     return figure
 

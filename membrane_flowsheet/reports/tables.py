@@ -55,9 +55,8 @@ def engineering(table: pd.DataFrame) -> pd.DataFrame:
             ending, unit, factor, offset = found
             name = key.removesuffix("_K" if ending == "approach_K" else ending)
             shown = values.astype(float) * factor + offset
-            columns[f"{name.replace('_', ' ')} [{unit}]"] = shown.round(3 if offset else 300).mask(
-                shown.abs() < 1e-6 * factor * watts * (ending == "_W"), 0
-            )
+            noise = 1e-6 * factor * watts if ending == "_W" else 1e-3 if offset else 0  # what a solver leaves of zero
+            columns[f"{name.replace('_', ' ')} [{unit}]"] = shown.mask(shown.abs() < noise, 0)
         else:
             columns[key if key.endswith("]") else key.replace("_", " ")] = values
     return pd.DataFrame(columns)

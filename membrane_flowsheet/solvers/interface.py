@@ -13,6 +13,7 @@ from typing import Any
 import idaes  # noqa: F401  (puts the folder of `idaes get-extensions` on PATH)
 import pyomo.environ as pyo
 from pyomo.common import Executable
+from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.contrib.solver.solvers.ipopt import LegacyIpoptSolver
 from pyomo.core.expr import ExternalFunctionExpression
 
@@ -105,7 +106,15 @@ def _calls_external(expression: Any) -> bool:
     return False
 
 
-class _BundledIpopt(_ChecksModel, LegacyIpoptSolver):
+class _Ipopt(LegacyIpoptSolver):
+    def _solution_handler(self, load_solutions: bool, model: Any, results: Any, *legacy: Any) -> Any:
+        # Pyomo leaves the solution of a square problem out of its results, so that `load_from` quietly loads nothing.
+        if results.incumbent_objective is None and results.solution_status != SolutionStatus.noSolution:
+            results.incumbent_objective = 0.0
+        return super()._solution_handler(load_solutions, model, results, *legacy)
+
+
+class _BundledIpopt(_ChecksModel, _Ipopt):
     pass
 
 
@@ -116,7 +125,7 @@ def get_solver(name: str | None = None, options: dict[str, Any] | None = None) -
     `name` forces "bundled" or names an executable. `options` are IPOPT's own.
     """
     choice = choose(name)
-    kind = _BundledIpopt if choice.bundled else LegacyIpoptSolver
+    kind = _BundledIpopt if choice.bundled else _Ipopt
     solver = kind(
         executable=choice.executable or _bridge_path(),
         writer_config={"scale_model": True, "linear_presolve": False},

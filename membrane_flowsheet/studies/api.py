@@ -204,7 +204,7 @@ def sweep(
     from .sweeps import run_sweep, sweep_result
 
     options = Options("optimise" if optimise else "simulate", solver, objective, cap)
-    inputs = {"case": base.document, "solver": choose(solver).name, "samples": samples, "seed": seed}
+    inputs: dict[str, Any] = {"case": base.document, "solver": choose(solver).name, "samples": samples, "seed": seed}
     inputs |= {"vary": {axis.column: axis.ends if samples and axis.ends else axis.values for axis in axes}}
     inputs |= {"objective": objective if optimise else None, "max_area_m2": cap}
     with _bar(len(points), "point", progress) as bar:

@@ -87,7 +87,8 @@ def cautions(sheet: Flowsheet) -> list[str]:
                 equipment.check_sweep()
             found += _membrane(equipment)
         elif isinstance(equipment, ExchangerEquipment):
-            if (least := equipment.least_approach()) < equipment.block.approach.value - 1e-3:
+            least = equipment.least_approach()
+            if least < equipment.block.approach.value - 1e-3:
                 found.append(f"{name}: the approach falls to {least:.2f} K between the points where it is enforced.")
     for mixer in sheet.mixers:
         outlet = mixer.gas("outlet").numbers()[2]

@@ -37,7 +37,7 @@ class Tracer:
         self.nodes = [Node(least.area, least), Node(free.area, free)]
 
     def _places(self) -> np.ndarray:
-        """Each node's distance along the front, with both objectives scaled to 0..1. Gaps and jumps count for nothing."""
+        """Each node's distance along the front, with both axes scaled to 0..1. Gaps and jumps count for nothing."""
         caps, values = np.array([(node.cap, node.point.objective) for node in self.nodes]).T
         steps = np.hypot(np.diff(caps) / np.ptp(caps), np.diff(values) / (np.ptp(values) or 1))
         jumps = (np.diff(caps) < 1e-4 * caps[1:]) & (steps > 0.02)  # where a better branch begins
@@ -62,7 +62,7 @@ class Tracer:
         starts = dict(sorted(sides.items(), key=lambda side: abs(np.log(side[1].area / cap))))
         if thorough:
             starts[0] = search.starts[len(self.nodes) % len(search.starts)]
-        found = {}
+        found: dict[int, Point] = {}
         for side, start in starts.items():
             if not found or thorough or self._differ(*sides.values()):
                 with suppress(SolveError):

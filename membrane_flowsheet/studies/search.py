@@ -56,11 +56,10 @@ class Search:
         first = next((name for name in problem.sheet.order if plant.units[name].kind == "compressor"), None)
         chosen = {}
         for end, free in problem.free.items():
+            hot = recipe.hot and end[1] == "inlet_temperature" and plant.units[end[0]].kind == "compressor"
             if recipe.pressures and end[1] == "outlet_pressure" and plant.units[end[0]].kind != "vacuum_pump":
                 chosen[end] = between(free, recipe.pressures[end[0] != first])
-            elif recipe.hot and end[1] == "inlet_temperature" and plant.units[end[0]].kind == "compressor":
-                chosen[end] = free.high
-            elif end[1] == "permeate_pressure" and not recipe.vacuum:
+            elif hot or (end[1] == "permeate_pressure" and not recipe.vacuum):
                 chosen[end] = free.high
             elif free.start is not None and not (recipe.pressures and is_size(end)):
                 chosen[end] = free.start

@@ -35,17 +35,26 @@ def _row_size(row: Any) -> float:
 
 
 class UnitScaler(CustomScalerBase):
-    """Scales each variable by the size that the unit expects of it, and each constraint by its largest derivative."""
+    """Scales each variable by the size that the unit expects of it, and each constraint by its largest derivative.
+
+    It brings its own earlier factors up to date, and keeps anyone else's unless told to overwrite them.
+    """
+
+    @staticmethod
+    def _set(model: Any, component: Any, size: float, overwrite: bool) -> None:
+        if overwrite or get_scaling_factor(component) in (None, model.own_factors.get(component)):
+            set_scaling_factor(component, 1 / size, overwrite=True)
+            model.own_factors[component] = get_scaling_factor(component)
 
     def variable_scaling_routine(self, model: Any, overwrite: bool = False, submodel_scalers: Any = None) -> None:
         for inlet in model.inlets():
             inlet.settle()
         for variable, size in model.sizes():
-            set_scaling_factor(variable, 1 / size, overwrite=overwrite)
+            self._set(model, variable, size, overwrite)
 
     def constraint_scaling_routine(self, model: Any, overwrite: bool = False, submodel_scalers: Any = None) -> None:
         for row in rows_of(model):
-            set_scaling_factor(row, 1 / _row_size(row), overwrite=overwrite)
+            self._set(model, row, _row_size(row), overwrite)
 
 
 class UnitInitializer(ModularInitializerBase):
@@ -60,7 +69,7 @@ class UnitInitializer(ModularInitializerBase):
         exclude_unused_vars: bool = False,
     ) -> Any:
         # The base class leaves variables fixed when its check of the degrees of freedom fails.
-        for unit in model.values():
+        for unit in model.values() if model.is_indexed() else [model]:
             self.load_initial_guesses(unit, initial_guesses=initial_guesses, json_file=json_file)
             self._update_summary(model, "status", InitializationStatus.Failed)
             with unit.left_as_found():
@@ -96,7 +105,7 @@ class GasUnitData(UnitModelBlockData):
         self._get_property_package()
         check_package(self)
         self._gases = ComponentMap()
-        self._own_factors: dict[str, float] = {}
+        self.own_factors = ComponentMap()
 
     def gas(self, state: Any) -> Gas:
         """The SI view of one of the unit's state blocks."""
@@ -149,18 +158,6 @@ class GasUnitData(UnitModelBlockData):
         for block in attached:
             block.initialize()
 
-    def _rescale(self) -> None:
-        """Scale for the present values. Factors that someone else has set are kept."""
-        parts = list(self.component_data_objects((pyo.Var, pyo.Constraint)))
-        theirs = [(c, f) for c in parts if (f := get_scaling_factor(c)) and f != self._own_factors.get(c.name)]
-        UnitScaler(overwrite=True).scale_model(self)
-        self._own_factors = {
-            c.name: get_scaling_factor(c) for c in self.component_data_objects((pyo.Var, pyo.Constraint))
-        }
-        for component, factor in theirs:
-            set_scaling_factor(component, factor, overwrite=True)
-            del self._own_factors[component.name]
-
     def _check_bounds(self) -> None:
         for v in self.component_data_objects(pyo.Var):
             slack = 1e-6 * max(abs(v.value or 0), 1)
@@ -168,6 +165,9 @@ class GasUnitData(UnitModelBlockData):
                 (v.has_lb() and v.value < v.lb - slack) or (v.has_ub() and v.value > v.ub + slack)
             ):
                 raise SolveError(f"{v.name} would be {v.value:.6g}, outside its bounds of {v.lb} to {v.ub}.")
+
+    def _residual(self) -> float:
+        return max(abs(row() - row.ub) * get_scaling_factor(row) for row in rows_of(self) if row.equality)
 
     def solve_alone(self, options: dict[str, Any] | None = None) -> None:
         """Solve the unit with its inlets fixed."""
@@ -181,17 +181,17 @@ class GasUnitData(UnitModelBlockData):
             self.start()
             self._check_bounds()
             for _ in range(4):
-                self._rescale()
-                if all(abs(r() - r.ub) * get_scaling_factor(r) < 1e-10 for r in rows_of(self) if r.equality):
+                UnitScaler().scale_model(self)
+                if self._residual() < 1e-10:
                     return
                 solver = get_solver(options={"bound_push": 1e-12, "max_iter": 200} | (options or {}))
                 results = solver.solve(self, load_solutions=False)
                 if not pyo.check_optimal_termination(results):
                     raise SolveError(f"IPOPT ended with '{results.solver.termination_condition}'.")
                 self.model().solutions.load_from(results)
-                if self.accurate():
+                if self._residual() < 1e-6 and self.accurate():
                     return
-            raise SolveError("the mesh error would not settle.")
+            raise SolveError("its solution would not settle.")
         except SolveError as error:
             raise InitializationError(f"{self.name} failed to initialize: {error}") from None
 

@@ -229,7 +229,7 @@ class SectionData(GasUnitData):
                     yield machine.control_volume.deltaP[t], machine.control_volume.properties_out[t].pressure() or 1.0
                     yield machine.ratioP[t], machine.ratioP[t].value or 1.0
             for gas in self._inside[t]:
-                yield from gas.sizes(flows if reference is None else reference)
+                yield from gas.sizes(flows if reference is None else reference, self.ends(t)[0])
 
     def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:
         shown = {

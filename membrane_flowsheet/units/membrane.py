@@ -146,12 +146,13 @@ class GasMembraneData(GasUnitData):
 
     # --- Between the Pyomo model and its numeric twin
 
-    def module(self, t: float) -> Module:
-        """The inlets and specifications as they stand."""
+    def module(self, t: float, rough: bool = False) -> Module:
+        """The inlets and specifications as they stand. If `rough`, a missing permeance is taken as 300 GPU."""
         names = tuple(self.laws)
         feed, temperature, pressure = self.stream("feed", t).numbers()
         sweep = self.stream("sweep", t).numbers()[0] if self.config.has_sweep else np.zeros(len(names))
         permeance = [self.permeance_of(j).value if j in self.permeating else 0.0 for j in names]
+        permeance = [1e-7 if rough and q is None else q for q in permeance]
         if None in permeance:
             raise SolveError(f"{self.permeance_of(names[permeance.index(None)]).local_name} has no value.")
         if not feed.sum() > 0:
@@ -263,16 +264,16 @@ class GasMembraneData(GasUnitData):
         for t in self.flowsheet().time:
             profile = newton(self.read(t)) or rate(self.module(t), self.area.value)
             self.load(t, refine(profile, tolerance, self.layouts[t].elements)[0])
-        self._rescale()
+        self.default_scaler().scale_model(self)
 
     def sizes(self, reference: np.ndarray | None = None) -> Sizes:
         for t in self.flowsheet().time:
-            module = self.module(t)
+            module = self.module(t, rough=True)
             area = max(self.area.value or 0, 0.05 * float((module.inflow / module.flux_scale).min()))
-            profile = self.layouts[t].read(module, area)
+            profile, feed = self.layouts[t].read(module, area), self.stream("feed", t)
             yield from self.layouts[t].sizes(profile)
             for name in self._port_names():
-                yield from self.stream(name, t).sizes(module.inflow if reference is None else reference)
+                yield from self.stream(name, t).sizes(module.inflow if reference is None else reference, feed)
             scales = dict(zip(self.laws, (profile.scales * area).tolist(), strict=False))
             yield from ((self.crossed[t, j], scales[j]) for j in self.permeating)
             yield self.heat_duty[t], 1e3 * float(module.inflow.sum())

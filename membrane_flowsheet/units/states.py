@@ -119,12 +119,13 @@ class Gas:
         return self.state.get_enthalpy_flow_terms("Vap") / u.W
 
     def numbers(self) -> tuple[np.ndarray, float, float]:
-        """The flows, temperature and pressure, as they stand."""
+        """The flows, temperature and pressure, as they stand. Zero where there is no value yet."""
         if self._ours:
             *own, temperature, pressure = (v.value for v in self._variables)
             return np.array(own, float), temperature, pressure
-        flows = np.array([pyo.value(flow) for flow in self.flows.values()], float)
-        return flows, pyo.value(self.temperature), pyo.value(self.pressure)
+        terms = (*self.flows.values(), self.temperature, self.pressure)
+        *own, temperature, pressure = (pyo.value(term, exception=False) or 0.0 for term in terms)
+        return np.array(own, float), temperature, pressure
 
     def allow_vacuum(self) -> None:
         """Packages for power plants stop at 0.5 bar or so, where a permeate is only beginning."""
@@ -163,8 +164,11 @@ class Gas:
                 known.append(v)
         settle(rows_of(state), known)
 
-    def sizes(self, reference: np.ndarray) -> Sizes:
-        """A gas's flow counts as no smaller than a little of `reference`, so that an absent gas has a size too."""
+    def sizes(self, reference: np.ndarray, inlet: "Gas | None" = None) -> Sizes:
+        """A gas's flow counts as no smaller than a little of `reference`, so that an absent gas has a size too.
+
+        In another package, each variable counts as no smaller than a little of the same one at the unit's `inlet`.
+        """
         own, temperature, pressure = self.numbers()
         flows, references = [abs(flow) for flow in own.tolist()], reference.tolist()
         total = max(sum(flows), 1e-3 * sum(references))
@@ -172,7 +176,10 @@ class Gas:
         if self._ours:
             yield from zip(self._variables, (*map(max, flows, floors), temperature, pressure or 1.0), strict=True)
             return
-        for v in self.state.component_data_objects(pyo.Var):
-            name = v.parent_component().local_name
-            floor = min(floors) if name.startswith("flow") else 1e3 if name.startswith(("enth", "energy")) else 1e-2
-            yield v, max(abs(v.value or 0), floor)
+        for var in self.state.component_objects(pyo.Var):
+            twin, name = inlet.state.component(var.local_name) if inlet else None, var.local_name
+            entering = sum(abs(v.value or 0) for v in twin.values()) if twin is not None else 0
+            share = min(floors) / (sum(references) or 1) if name.startswith("flow") else 1e-2
+            for v in var.values():
+                energy = 1e3 / _factor(v.get_units(), u.J / u.mol) if name.startswith("enth_mol") else 0
+                yield v, max(abs(v.value or 0), share * entering, energy) or 1.0
