@@ -72,6 +72,7 @@ def harness(build, measure, units=True):
 
     restored = build()
     from_json(restored, sd=to_json(m, return_dict=True))
+    restored.fs.unit.default_scaler().scale_model(restored.fs.unit)
     assert pyo.check_optimal_termination(mf.get_solver().solve(restored))
     assert measure(restored.fs.unit) == approx(initialised, rel=1e-6)
     unit.report(ostream=(text := io.StringIO()))

@@ -154,7 +154,9 @@ def flow_diagram(data: dict[str, Any]) -> str:
         )
     for node, (x, y) in centres.items():
         unit = _unit(node, data)
-        shape = {"fill": FILLS.get(unit["type"], "#d6e4f5"), "rx": 3} if unit else {"fill": "white", "rx": 22}
+        shape: dict[str, Any] = (
+            {"fill": FILLS.get(unit["type"], "#d6e4f5"), "rx": 3} if unit else {"fill": "white", "rx": 22}
+        )
         add("rect", x=x - WIDTH / 2, y=y - HEIGHT / 2, width=WIDTH, height=HEIGHT, stroke="#444", **shape)
         for i, text in enumerate(_caption(node, data)):
             squeezed: dict[str, Any] = (

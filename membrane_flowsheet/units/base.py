@@ -27,9 +27,11 @@ from .states import Gas, Sizes, check_package, rows_of
 def _row_size(row: Any) -> float:
     """The largest change in a constraint that a nominal change of one variable makes."""
     variables = list(identify_variables(row.body, include_fixed=False))
+    if any(v.value is None for v in variables):
+        return 1.0
     try:
         slopes = differentiate(row.body, wrt_list=variables)
-    except (ValueError, TypeError, ArithmeticError, PyomoException):  # a variable has no value yet
+    except (ValueError, TypeError, ArithmeticError, PyomoException):  # it has no derivative at these values
         return 1.0
     return max((abs(s) / (get_scaling_factor(v) or 1) for v, s in zip(variables, slopes, strict=True)), default=0) or 1
 
