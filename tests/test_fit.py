@@ -1,4 +1,5 @@
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -84,6 +85,13 @@ def as_xlsx(text):
         lambda t: t.upper().encode(),
         lambda t: t.lower().replace(",", " , ").encode(),
         lambda t: t.replace("[", "(").replace("]", ")").replace("feed ", "feed_").encode(),
+        lambda t: ("run," + t.rstrip().replace("\n", "\n#1,") + "\n# the end").encode(),
+        lambda t: (
+            re.sub(r" \[.*?\]", "", head := t.partition("\n")[0])
+            + "\n"
+            + ",".join(re.findall(r"\[(.*?)\]", head))
+            + t[len(head) :]
+        ).encode(),
         as_xlsx,
     ],
 )
@@ -102,6 +110,7 @@ def test_files_as_people_save_them(tmp_path, resave):
         ("[%]", "", "above 1"),
         ("200,4,1,", "200,0.5,1,", "row 2.*not below"),
         ("20,80", "20,60", "row 2.*sum to 0.8"),
+        ("\n200,", "\n#DIV/0!,", "row 2, 'feed flow"),
         ("295", "warm", "row 2, 'temperature"),
         (".", ",", "separate the cells with semicolons"),
     ],

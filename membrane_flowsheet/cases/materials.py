@@ -90,7 +90,7 @@ def _named(table: Table, folder: Path) -> Material:
 
 
 def check_version(table: Table) -> None:
-    if (version := table.get("format_version", 1)) != 1:
+    if str(version := table.get("format_version", 1)) != "1":
         raise InputError(
             f"{table.field('format_version')}: {version!r} is not 1. Upgrade membrane-flowsheet to read it."
         )

@@ -17,6 +17,7 @@ from .limits import LIMITS, check_limit
 from .quantities import read_number, split
 
 BLANKS = {"", "-", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
+FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type ASCII
 MAX_COLUMNS = 200
 
 
@@ -61,7 +62,7 @@ def cell_number(cell: Any, field: str, decimal: str) -> tuple[float, str] | None
 def _clean(cell: Any) -> Any:
     if cell is None or not isinstance(cell, int | float):
         text = " ".join(re.sub("[\u200b\u200e\u200f]", "", str(cell if cell is not None else "")).split())
-        return re.sub(r'^="(.*)"$', r"\1", text).removeprefix("'")
+        return re.sub(r'^="(.*)"$', r"\1", text.translate(FULL_WIDTH)).removeprefix("'")
     return cell
 
 
@@ -86,6 +87,18 @@ def _xlsx(data: bytes, path: Path) -> list[list[list[Any]]]:
         raise
     except Exception:  # openpyxl raises whatever its parsers do
         raise InputError(f"{path}: this is not a readable xlsx workbook. Save it again as xlsx or CSV.") from None
+
+
+def _is_comment(row: list[Any], first_is_data: bool) -> bool:
+    """Not a run that is labelled #1, nor a spreadsheet's error such as #DIV/0!."""
+    marked = re.match(r"#(?![A-Z/0]+[!?]$|N/A$)", str(row[0])) is not None
+    return marked and (first_is_data or not any(isinstance(c, int | float) or c[:1].isdigit() for c in row[1:]))
+
+
+def _gives_units(row: list[Any], header: list[str], is_heading: Callable[[str], bool]) -> bool:
+    """Whether a header with no units has them in the row below."""
+    pairs = [(name, cell) for name, cell in zip(header, row, strict=False) if is_heading(name)]
+    return all(name[-1] not in "])" and isinstance(cell, str) and not cell[:1].isdigit() for name, cell in pairs)
 
 
 def read_sheet(path: Path, is_heading: Callable[[str], bool]) -> Sheet:
@@ -114,11 +127,13 @@ def read_sheet(path: Path, is_heading: Callable[[str], bool]) -> Sheet:
         raise InputError(f"{path}: more than one sheet holds runs. Keep them on one sheet.")
     header, rows = [str(cell) for cell in tables[k][top]], {}
     for line, row in enumerate(tables[k][top + 1 :], top + 2):
-        if (
-            all(cell == "" for cell in row)
-            or (str(row[0]).startswith("#") and row[0] != "#N/A")
-            or row == tables[k][top]
-        ):
+        if all(cell == "" for cell in row) or row == tables[k][top] or _is_comment(row, is_heading(header[0])):
+            continue
+        if line == top + 2 and _gives_units(row, header, is_heading):
+            units = (str(cell).strip("[]") for cell in [*row, *[""] * len(header)])
+            header = [
+                f"{name} [{unit}]" if is_heading(name) else name for name, unit in zip(header, units, strict=False)
+            ]
             continue
         if any(cell != "" for cell in row[len(header) :]) or (len(row) > len(header) + 1 and not workbook):
             raise InputError(

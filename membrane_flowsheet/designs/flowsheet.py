@@ -99,8 +99,10 @@ class Flowsheet:
         """Put the unit's name before the message of a SolveError."""
         try:
             yield
-        except SolveError as error:
-            text = str(error)
+        except (SolveError, ArithmeticError, np.linalg.LinAlgError) as error:
+            text = (
+                str(error) if isinstance(error, SolveError) else "its numbers overflow. Check the size of its inputs."
+            )
             raise SolveError(text[0].upper() + text[1:] if self.plant.form == "module" else f"{unit}: {text}") from None
 
     def _pass(self, first: bool) -> None:

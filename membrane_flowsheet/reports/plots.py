@@ -162,7 +162,7 @@ def sweep_chart(sweep: Sweep) -> Figure:
     inputs = [x if pd.api.types.is_numeric_dtype(x) and x.dtype != bool else x.map(_text) for x in inputs]
     numeric = [pd.api.types.is_numeric_dtype(x) for x in inputs]
     solved = table["status"] != "failed"
-    contour = len(axes) == 2 and all(numeric) and min(x[solved].nunique() for x in inputs) > 3
+    contour = len(axes) == 2 and all(numeric) and min(x[solved].nunique() for x in inputs) > 5
     lines = len(axes) == 1 or (len(axes) == 2 and min(x.nunique() for x in inputs) <= 10)
     if lines and not contour and len(axes) == 2 and inputs[0].nunique() < inputs[1].nunique():
         axes, inputs, numeric = axes[::-1], inputs[::-1], numeric[::-1]
@@ -193,21 +193,22 @@ def _contours(
 ) -> None:
     from matplotlib.tri import Triangulation
 
-    # Triangles are laid out where both axes look even, and those that touch a failed point stay blank.
-    even = [np.log(x) if axis["log"] else x for axis, x in zip(axes, inputs, strict=True)]
-    triangles = Triangulation(*((x - x.min()) / np.ptp(x) for x in even)).triangles
-    blank = ~solved.to_numpy()[triangles].all(1)
-    mesh = Triangulation(inputs[0], inputs[1], triangles, mask=blank)
-    filled = values.fillna(values.mean())
+    # A log axis is drawn in its exponents, so that values are interpolated as they are seen.
+    x, y = (np.log10(v) if axis["log"] else v for axis, v in zip(axes, inputs, strict=True))
+    triangles = Triangulation((x - x.min()) / np.ptp(x), (y - y.min()) / np.ptp(y)).triangles
+    blank, filled = ~solved.to_numpy()[triangles].all(1), values.fillna(values.mean())
     if not blank.all() and np.ptp(filled) > 0:
+        mesh = Triangulation(x, y, triangles, mask=blank)
         bands = panel.tricontourf(mesh, np.log10(filled) if _wide(filled) else filled, levels=12)
         figure.colorbar(bands, label=_text(f"log10 of {label}" if _wide(filled) else label))
-    panel.plot(inputs[0][solved], inputs[1][solved], "k.", markersize=2)
+    panel.plot(x[solved], y[solved], "k.", markersize=2)
     if not solved.all():
-        panel.plot(inputs[0][~solved], inputs[1][~solved], "rx", label="failed", clip_on=False)
+        panel.plot(x[~solved], y[~solved], "rx", label="failed", clip_on=False)
         panel.legend()
-    for name, axis in zip("xy", axes, strict=True):
-        panel.set(**{f"{name}label": _text(axis["column"]), f"{name}scale": "log" if axis["log"] else "linear"})
+    for drawn, axis in zip((panel.xaxis, panel.yaxis), axes, strict=True):
+        drawn.set_label_text(_text(axis["column"]))
+        if axis["log"]:
+            drawn.set_major_formatter(lambda exponent, _: f"{10**exponent:.2g}")
 
 
 def parity_chart(fit: Fit) -> Figure:
