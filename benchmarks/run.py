@@ -110,7 +110,7 @@ def start_up():
 
 
 if __name__ == "__main__":
-    import membrane_flowsheet.studies.runs  # noqa: F401  (so that no timing includes it)
+    import membrane_flowsheet.studies.runs
 
     parts = {part.__name__: part for part in (start_up, modules, growth, fronts)}
     for name in sys.argv[1:] or parts:

@@ -23,6 +23,7 @@ def without_entropy():
 
 PACKAGES = {
     "modular": modular,
+    "wet": lambda: GenericParameterBlock(**get_prop(["CO2", "N2", "H2O"], eos=EosType.IDEAL)),
     "no entropy": without_entropy,
     "flue gas": lambda: FlueGasParameterBlock(components=["CO2", "N2"]),
     "gas-solid": GasPhaseParameterBlock,
@@ -35,7 +36,7 @@ PACKAGES = {
 
 def flowsheet(package="modular", **options):
     m = pyo.ConcreteModel()
-    m.fs = FlowsheetBlock(dynamic=False, **options)
+    m.fs = FlowsheetBlock(**({"dynamic": False} | options))
     m.fs.gas = PACKAGES[package]()
     m.fs.is_bounded = package == "modular"  # the others' own equations can divide by zero, as IDAES sees it
     return m

@@ -96,6 +96,13 @@ def test_a_square_problem_s_results_hold_its_solution(name):
     assert m.x.value == approx(2)
 
 
+def test_an_operation_that_the_bridge_lacks_is_named():
+    m = hs71()
+    m.odd = pyo.Constraint(expr=pyo.asinh(m.x[0]) <= 2)
+    with pytest.raises(mf.SolveError, match=r"odd.*asinh.*get-extensions"):
+        mf.get_solver("bundled").solve(m)
+
+
 def test_scaling_decides_whether_a_tiny_equation_is_solved():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(initialize=1e-6)

@@ -10,9 +10,11 @@ from hosts import fix_gas, fixed_and_active, flowsheet, molar_flow
 from idaes.core import UnitModelCostingBlock
 from idaes.core.initialization import InitializationStatus
 from idaes.core.scaling.util import get_scaling_factor
+from idaes.core.solvers import get_solver
 from idaes.core.util import DiagnosticsToolbox, from_json, to_json
 from idaes.core.util.exceptions import ConfigurationError, InitializationError
 from idaes.core.util.model_statistics import degrees_of_freedom
+from idaes.core.util.scaling import calculate_scaling_factors
 from idaes.models.properties.examples.saponification_thermo import SaponificationParameterBlock
 from pyomo.util.check_units import assert_units_consistent
 from pytest import approx
@@ -233,11 +235,84 @@ def test_costing_in_a_host():
     assert pyo.value(m.fs.costing.annual_cost) == approx(5 * 50 * (1.6 * 0.13 + 1 / 5))
 
 
-def test_values_loaded_from_another_mesh_still_solve_to_the_right_answer():
-    (fine := membrane(finite_elements=30)).fs.unit.initialize()
-    from_json(coarse := membrane(), sd=to_json(fine, return_dict=True))
+@pytest.mark.parametrize("variables", [False, True])
+def test_values_loaded_from_another_mesh_still_solve_to_the_right_answer(variables):
+    (fine := membrane(finite_elements=30, mesh_as_variables=variables)).fs.unit.initialize()
+    from_json(coarse := membrane(mesh_as_variables=variables), sd=to_json(fine, return_dict=True))
     assert pyo.check_optimal_termination(mf.get_solver().solve(coarse))
     assert cut(coarse.fs.unit) == approx(cut(fine.fs.unit), rel=1e-6)
+
+
+@pytest.mark.parametrize(("flow", "area"), [(10, 50), (5, 75), (20, 300)])
+def test_a_far_jump_stays_on_the_physical_root(flow, area):
+    (jumped := membrane()).fs.unit.initialize()
+    for m in (fresh := membrane(), jumped):
+        m.fs.unit.feed.flow_mol.fix(flow)
+        m.fs.unit.area.fix(area)
+    fresh.fs.unit.initialize()
+    assert pyo.check_optimal_termination(mf.get_solver().solve(jumped))
+    assert cut(jumped.fs.unit) == approx(cut(fresh.fs.unit), rel=1e-5)
+
+
+def test_a_package_s_default_scaling_does_not_hide_a_small_flow():
+    unit = (m := membrane(flow_pattern="crossflow")).fs.unit
+    unit.feed.flow_mol.fix(1e-4)
+    unit.area.fix(5e-4)
+    calculate_scaling_factors(m)
+    unit.initialize()
+    unit.area.fix(15e-4)
+    mf.get_solver().solve(m)
+    left = independent.retentate("crossflow", [0.15, 0.85], [1000 * GPU, 20 * GPU], 5e5, 2e4, 15)
+    assert 1e4 * molar_flow(unit.retentate_state[0], "CO2") == approx(left[0], rel=1e-5)
+
+
+def test_a_permeance_at_its_bound_under_idaes_s_own_solver():
+    mf.use_bundled_ipopt()
+    unit = (m := membrane(flow_pattern="crossflow")).fs.unit
+    unit.initialize()
+    unit.permeance["N2"].unfix()
+    unit.permeance["N2"].bounds = (3e-9, 1e-8)
+    m.purity = pyo.Objective(expr=unit.permeate.mole_frac_comp[0, "CO2"], sense=pyo.maximize)
+    get_solver().solve(m)
+    passed = [0.15, 0.85] - independent.retentate("crossflow", [0.15, 0.85], [1000 * GPU, 3e-9], 5e5, 2e4, 5)
+    assert m.purity() == approx(passed[0] / passed.sum(), rel=1e-4)
+
+
+def test_doubtful_solutions_are_warned_of(caplog):
+    (coarse := membrane(finite_elements=1)).fs.unit.initialize()
+    coarse.fs.unit.area.fix(30)
+    (backwards := section(mf.CompressorTrain, "modular", 9e5)).fs.unit.initialize()
+    backwards.fs.unit.outlet.pressure.fix(3e5)
+    for m in (coarse, backwards):
+        mf.get_solver().solve(m)
+    assert "not to be trusted" in caplog.text and "wrong side of 1" in caplog.text
+
+
+@pytest.mark.parametrize("water", [1e-20, 1e-3, 0.1])
+def test_a_knockout_on_a_host_package_dry_or_wet(water):
+    m = flowsheet("wet")
+    train = m.fs.train = mf.CompressorTrain(property_package=m.fs.gas, stages=2, knockout="H2O")
+    fix_gas(train.exchanger[1].control_volume.properties_in[0], pascal=1e5)
+    train.inlet.mole_frac_comp[0, "H2O"].fix(water)
+    train.inlet.mole_frac_comp[0, "N2"].fix(0.85 - water)
+    train.efficiency.fix(0.8)
+    train.outlet.pressure.fix(9e5)
+    train.initialize()
+    assert train.outlet.mole_frac_comp[0, "H2O"].value == approx(min(water, 4247 / 3e5), rel=1e-3, abs=1e-15)
+
+
+def test_time_can_be_discretised_after_the_units_are_built():
+    m = flowsheet(time_set=[0, 1], dynamic=True, time_units=pyo.units.s)
+    m.fs.stage, m.fs.pump = mf.GasMembrane(property_package=m.fs.gas), mf.VacuumPump(property_package=m.fs.gas)
+    pyo.TransformationFactory("dae.finite_difference").apply_to(m, wrt=m.fs.time, nfe=2)
+    specify(m.fs.stage)
+    for state in m.fs.pump.exchanger[1].control_volume.properties_in.values():
+        fix_gas(state, pascal=2e4)
+    m.fs.pump.efficiency.fix(0.8)
+    m.fs.pump.outlet.pressure.fix(1e5)
+    for unit in (m.fs.stage, m.fs.pump):
+        unit.initialize()
+    assert (m.fs.stage.stage_cut[0.5](), m.fs.pump.power[0.5]()) == approx((cut(m.fs.stage), m.fs.pump.power[0]()))
 
 
 def test_a_clone_stands_alone():

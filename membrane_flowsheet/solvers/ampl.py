@@ -76,6 +76,9 @@ def _solve(problem: "NlProblem", options: dict[str, Any]) -> "Outcome":
     if options.get("nlp_scaling_method") == "user-scaling":
         x, g, f = (suffix("scaling_factor", *of, 1.0) for of in ((VARIABLES, n), (CONSTRAINTS, m), (OBJECTIVES, 1)))
         scaling, options = Scaling(x, g, f[0]), options | {"nlp_scaling_method": "none"}
+    # IPOPT widens every bound by 1e-8, which is more than the whole range of an unscaled permeance.
+    ranges = (problem.ubx - problem.lbx) * scaling.x
+    options = {"bound_relax_factor": float(min(1e-8, 1e-6 * ranges[ranges > 0].min(initial=1.0)))} | options
     sign = 1 if problem.maximise else -1
     bound_duals = suffix("ipopt_zL_in", VARIABLES, n, 0.0) + suffix("ipopt_zU_in", VARIABLES, n, 0.0)
     duals = (sign * bound_duals, sign * problem.dual0)

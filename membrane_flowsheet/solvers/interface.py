@@ -14,8 +14,9 @@ import idaes  # noqa: F401  (puts the folder of `idaes get-extensions` on PATH)
 import pyomo.environ as pyo
 from pyomo.common import Executable
 from pyomo.contrib.solver.common.results import SolutionStatus
+from pyomo.contrib.solver.common.util import NoSolutionError
 from pyomo.contrib.solver.solvers.ipopt import LegacyIpoptSolver
-from pyomo.core.expr import ExternalFunctionExpression
+from pyomo.core.expr import Expr_ifExpression, ExternalFunctionExpression, UnaryFunctionExpression
 
 from ..errors import InputError, SolveError
 from .nl import EXTERNAL_FUNCTIONS, NEEDS_EXTENSIONS
@@ -88,12 +89,16 @@ class _ChecksModel:
 
     def solve(self, model: Any, *args: Any, **kwargs: Any) -> Any:
         for row in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
-            if _calls_external(row.expr):
-                raise SolveError(f"{row.name}: {NEEDS_EXTENSIONS.format(what=EXTERNAL_FUNCTIONS)}")
-        return super().solve(model, *args, **kwargs)  # type: ignore[misc]
+            if what := _unreadable(row.expr):
+                raise SolveError(f"{row.name}: {NEEDS_EXTENSIONS.format(what=what)}")
+        try:
+            return super().solve(model, *args, **kwargs)  # type: ignore[misc]
+        except NoSolutionError as error:
+            error.add_note("Check the options' spelling, and that fixed values lie within bounds. tee=True shows more.")
+            raise
 
 
-def _calls_external(expression: Any) -> bool:
+def _unreadable(expression: Any) -> str | None:
     waiting, seen = [expression], set()
     while waiting:
         node = waiting.pop()
@@ -101,12 +106,26 @@ def _calls_external(expression: Any) -> bool:
             continue
         seen.add(id(node))
         if isinstance(node, ExternalFunctionExpression) and not node.is_fixed():
-            return True
+            return EXTERNAL_FUNCTIONS
+        if (
+            isinstance(node, Expr_ifExpression | UnaryFunctionExpression)
+            and node.getname() in ("Expr_if", "asinh", "acosh", "atanh")
+            and not node.is_fixed()
+        ):
+            return str(node.getname())
         waiting.extend(node.args)
-    return False
+    return None
 
 
 class _Ipopt(LegacyIpoptSolver):
+    def solve(self, model: Any, *args: Any, **kwargs: Any) -> Any:
+        results = super().solve(model, *args, **kwargs)
+        if kwargs.get("load_solutions", True) and pyo.check_optimal_termination(results):
+            for block in model.block_data_objects(active=True):
+                if hasattr(type(block), "warn_of_doubt"):  # one of our units
+                    block.warn_of_doubt()
+        return results
+
     def _solution_handler(self, load_solutions: bool, model: Any, results: Any, *legacy: Any) -> Any:
         # Pyomo leaves the solution of a square problem out of its results, so that `load_from` quietly loads nothing.
         if results.incumbent_objective is None and results.solution_status != SolutionStatus.noSolution:

@@ -27,6 +27,7 @@ COLD: dict[str, Any] = {
     "bound_push": 1e-6,
     "bound_frac": 1e-6,
     "bound_relax_factor": 1e-10,
+    "honor_original_bounds": "yes",
     "nlp_scaling_method": "none",
 }
 WARM = COLD | {

@@ -193,7 +193,9 @@ class NlProblem:
         if stats["return_status"] == "NonIpopt_Exception_Thrown":  # how casadi reports Ctrl-C
             raise KeyboardInterrupt
         end = x.copy()
-        end[moves] = (np.array(found["x"].nonzeros()) / sx).clip(lower[moves], upper[moves])
+        end[moves] = np.array(found["x"].nonzeros()) / sx
+        if options.get("honor_original_bounds") == "yes":
+            end = end.clip(lower, upper)
         lam_x[moves] = np.array(found["lam_x"].nonzeros()) * sx / scaling.f
         lam_g[kept] = np.array(found["lam_g"].nonzeros()) * sg / scaling.f
         return Outcome(stats["return_status"], stats.get("iter_count", 0), end[self._leader], lam_x, lam_g)

@@ -1,7 +1,8 @@
 """What our units share: their configuration, both of IDAES's initialisation APIs, and scaling."""
 
+import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import idaes.logger
@@ -11,7 +12,7 @@ from idaes.core.initialization import InitializationStatus, ModularInitializerBa
 from idaes.core.scaling import CustomScalerBase
 from idaes.core.scaling.util import get_scaling_factor, set_scaling_factor
 from idaes.core.util.config import is_physical_parameter_block
-from idaes.core.util.exceptions import InitializationError
+from idaes.core.util.exceptions import ConfigurationError, InitializationError
 from idaes.core.util.model_statistics import degrees_of_freedom
 from pyomo.common.collections import ComponentMap
 from pyomo.common.config import ConfigBlock, ConfigValue, In
@@ -24,7 +25,7 @@ from ..solvers.interface import get_solver
 from .states import Gas, Sizes, check_package, rows_of
 
 
-def _row_size(row: Any) -> float:
+def _row_size(row: Any, sizes: Any) -> float:
     """The largest change in a constraint that a nominal change of one variable makes."""
     variables = list(identify_variables(row.body, include_fixed=False))
     if any(v.value is None for v in variables):
@@ -33,7 +34,7 @@ def _row_size(row: Any) -> float:
         slopes = differentiate(row.body, wrt_list=variables)
     except (ValueError, TypeError, ArithmeticError, PyomoException):  # it has no derivative at these values
         return 1.0
-    return max((abs(s) / (get_scaling_factor(v) or 1) for v, s in zip(variables, slopes, strict=True)), default=0) or 1
+    return max((abs(s) * sizes.get(v, 1.0) for v, s in zip(variables, slopes, strict=True)), default=0) or 1
 
 
 class UnitScaler(CustomScalerBase):
@@ -42,9 +43,15 @@ class UnitScaler(CustomScalerBase):
     It brings its own earlier factors up to date, and keeps anyone else's unless told to overwrite them.
     """
 
-    @staticmethod
-    def _set(model: Any, component: Any, size: float, overwrite: bool) -> None:
-        if overwrite or get_scaling_factor(component) in (None, model.own_factors.get(component)):
+    keeps_within = math.inf  # how far another's factor may be from its own, and still be kept
+
+    def _set(self, model: Any, component: Any, size: float, overwrite: bool) -> None:
+        old = get_scaling_factor(component)
+        if (
+            overwrite
+            or old in (None, model.own_factors.get(component))
+            or max(old * size, 1 / old / size) > self.keeps_within
+        ):
             set_scaling_factor(component, 1 / size, overwrite=True)
             model.own_factors[component] = get_scaling_factor(component)
 
@@ -55,8 +62,15 @@ class UnitScaler(CustomScalerBase):
             self._set(model, variable, size, overwrite)
 
     def constraint_scaling_routine(self, model: Any, overwrite: bool = False, submodel_scalers: Any = None) -> None:
+        sizes = ComponentMap(model.sizes())  # not the variables' factors, which may be a package's defaults
         for row in rows_of(model):
-            self._set(model, row, _row_size(row), overwrite)
+            self._set(model, row, _row_size(row, sizes), overwrite)
+
+
+class _SolutionScaler(UnitScaler):
+    """At a solution the sizes are known. A package's default factor for a power station would hide a small flow."""
+
+    keeps_within = 100.0
 
 
 class UnitInitializer(ModularInitializerBase):
@@ -108,6 +122,18 @@ class GasUnitData(UnitModelBlockData):
         check_package(self)
         self._gases = ComponentMap()
         self.own_factors = ComponentMap()
+        try:
+            self.build_parts()
+        except RuntimeError as error:
+            if "external function" not in str(error):
+                raise
+            raise ConfigurationError(
+                f"{self.name}: its property package needs external functions ({error}) Run `idaes get-extensions`, "
+                "or use an ideal-gas package."
+            ) from None
+
+    def build_parts(self) -> None:
+        raise NotImplementedError
 
     def gas(self, state: Any) -> Gas:
         """The SI view of one of the unit's state blocks."""
@@ -133,6 +159,19 @@ class GasUnitData(UnitModelBlockData):
     def accurate(self) -> bool:
         """Whether a solution can stand. If not, the unit is left ready to be solved again."""
         return True
+
+    def doubt(self) -> str | None:
+        """What is wrong with a solution that meets the equations. `get_solver` and `report` ask."""
+        return None
+
+    def warn_of_doubt(self) -> None:
+        with suppress(SolveError, TypeError, ValueError, ArithmeticError):  # it has no solution yet
+            if doubt := self.doubt():
+                idaes.logger.getLogger(__name__).warning(f"{self.name}: {doubt}")
+
+    def report(self, *args: Any, **kwargs: Any) -> None:
+        super().report(*args, **kwargs)
+        self.warn_of_doubt()
 
     def fix_initialization_states(self) -> None:
         """Fix the inlets. If freedom remains, hold specifications that have a value but are free, until none does."""
@@ -183,7 +222,7 @@ class GasUnitData(UnitModelBlockData):
             self.start()
             self._check_bounds()
             for _ in range(4):
-                UnitScaler().scale_model(self)
+                _SolutionScaler().scale_model(self)
                 if self._residual() < 1e-10:
                     return
                 solver = get_solver(options={"bound_push": 1e-12, "max_iter": 200} | (options or {}))
@@ -194,6 +233,11 @@ class GasUnitData(UnitModelBlockData):
                 if self._residual() < 1e-6 and self.accurate():
                     return
             raise SolveError("its solution would not settle.")
+        except ValueError as error:
+            raise InitializationError(
+                f"{self.name} failed to initialize: its properties cannot be evaluated ({error}). Check that each "
+                "input has a value, and give an absent gas a trace such as 1e-12."
+            ) from error
         except SolveError as error:
             raise InitializationError(f"{self.name} failed to initialize: {error}") from None
 

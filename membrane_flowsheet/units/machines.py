@@ -1,7 +1,6 @@
 """Equipment sections: stock IDAES heaters and pressure changers, joined in a row and solved as one unit."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from pyomo.environ import units as u
 
 from ..errors import SolveError
 from ..physics.constants import BAR
-from ..physics.gases import water_vapour_pressure
+from ..physics.gases import identify, is_common, water_vapour_pressure
 from ..physics.transport import soft_positive_part
 from .base import GasUnitData
 from .states import Gas, Sizes, plain, put
@@ -58,12 +57,13 @@ class SectionData(GasUnitData):
     CONFIG.declare("knockout", ConfigValue(None, str, "The name of water, to remove what condenses in each cooler"))
     MACHINE: Any = None
 
-    def build(self) -> None:
-        super().build()
+    def build_parts(self) -> None:
         time, water = self.flowsheet().time, self.config.knockout
         package = {key: self.config[key] for key in ("property_package", "property_package_args")}
         if water and water not in self.config.property_package.component_list:
             raise ConfigurationError(f"{self.name}: knockout names '{water}', which is not in the property package.")
+        if water and is_common(water) and identify(water) != identify("H2O"):
+            raise ConfigurationError(f"{self.name}: knockout names '{water}', but only water can be knocked out.")
         self.legs = pyo.RangeSet(self.config.stages if "stages" in self.config else 1)
         self.temperature = pyo.Var(time, initialize=303.15, units=u.K, doc="Temperature after each heater or cooler")
         self.exchanger = Heater(self.legs, **package)
@@ -74,23 +74,22 @@ class SectionData(GasUnitData):
         if self.MACHINE:
             self._add_machines(time, package)
         chain = list(self._chain())
-        self._inside = {t: [self.gas(states[t]) for states in self._states()] for t in time}
-        self._ends = {t: (self.gas(chain[0][0][t]), self.gas(chain[-1][1][t])) for t in time}
-        for gas in (gas for gases in self._inside.values() for gas in gases):
-            gas.allow_vacuum()
+        self._by_time: dict[float, list[Gas]] = {}
+        self._outlet = 2 * len(chain) - 1
         self.add_port(name="inlet", block=chain[0][0], doc="The inlet")
         self.add_port(name="outlet", block=chain[-1][1], doc="The outlet")
 
         # Constraints, not Arcs: SequentialDecomposition must see the section as one unit.
-        self.joints = pyo.ConstraintList(doc="Each part feeds the next")
-        for (_, leaving), (entering, _) in pairwise(chain):
-            for t in time:
-                for name, var in leaving[t].define_state_vars().items():
-                    for index, v in var.items():
-                        self.joints.add(v == entering[t].define_state_vars()[name][index])
+        def members(states: Any, t: float) -> list[Any]:
+            return [v for var in states[t].define_state_vars().values() for v in var.values()]
+
+        @self.Constraint(time, range(len(chain) - 1), range(len(members(chain[0][0], time.first()))))
+        def joints(_: Any, t: float, k: int, i: int) -> Any:
+            return members(chain[k][1], t)[i] == members(chain[k + 1][0], t)[i]
 
         @self.Constraint(time, self.legs, doc="Every heater or cooler ends at the same temperature")
         def set_temperature(_: Any, t: float, i: int) -> Any:
+            self._inside(t)
             return self.gas(self.exchanger[i].control_volume.properties_out[t]).temperature == self.temperature[t] / u.K
 
         @self.Constraint(time, self.legs if water else [], self.config.property_package.component_list)
@@ -114,7 +113,7 @@ class SectionData(GasUnitData):
                 f"{self.name} needs molar enthalpy and entropy from its package: {error}"
             ) from None
         self.inlet_temperature = pyo.Reference(self.temperature)
-        self.efficiency = pyo.Var(time, units=u.dimensionless, doc="Isentropic efficiency of each stage")
+        self.efficiency = pyo.Var(time, bounds=(0, 1), units=u.dimensionless, doc="Isentropic efficiency of each stage")
 
         @self.Constraint(time, self.legs, doc="Every stage has the same efficiency")
         def same_efficiency(_: Any, t: float, i: int) -> Any:
@@ -143,7 +142,21 @@ class SectionData(GasUnitData):
         yield from (self.machine[i].properties_isentropic for i in self.legs if self.MACHINE)
 
     def ends(self, t: float) -> tuple[Gas, Gas]:
-        return self._ends[t]
+        return self._inside(t)[0], self._inside(t)[self._outlet]
+
+    def _inside(self, t: float) -> list[Gas]:
+        """Made on first use, as a flowsheet's time may be discretised after the unit is built."""
+        if t not in self._by_time:
+            self._by_time[t] = [self.gas(states[t]) for states in self._states()]
+            for gas in self._by_time[t]:
+                gas.allow_vacuum()
+        return self._by_time[t]
+
+    def doubt(self) -> str | None:
+        for t in self.flowsheet().time if self.MACHINE else ():
+            if (self.machine[1].ratioP[t].value - 1) * (-1 if self.MACHINE is Turbine else 1) < -1e-6:
+                return "its pressure ratio is on the wrong side of 1, so its power means nothing."
+        return None
 
     def inlets(self) -> list[Gas]:
         return [self.ends(t)[0] for t in self.flowsheet().time]
@@ -228,7 +241,7 @@ class SectionData(GasUnitData):
                     yield from ((machine.control_volume.work[t], watts), (machine.work_isentropic[t], watts))
                     yield machine.control_volume.deltaP[t], machine.control_volume.properties_out[t].pressure() or 1.0
                     yield machine.ratioP[t], machine.ratioP[t].value or 1.0
-            for gas in self._inside[t]:
+            for gas in self._inside(t):
                 yield from gas.sizes(flows if reference is None else reference, self.ends(t)[0])
 
     def _get_performance_contents(self, time_point: float = 0) -> dict[str, Any]:

@@ -28,6 +28,7 @@ from .states import Gas, Sizes, plain, put
 
 DEFAULT_ELEMENTS = 20
 GROW_ABOVE = 2e-5  # the mesh error at which initialisation adds elements to the default mesh
+DOUBT_ABOVE = 1e-4  # and at which a solution gets a warning
 PER_PA, PER_ROOT_PA = MOL_S / u.m**2 / u.Pa, MOL_S / u.m**2 / u.Pa**0.5
 
 GasMembrane: Any
@@ -49,19 +50,16 @@ class GasMembraneData(GasUnitData):
     CONFIG.declare("trace", ConfigValue(1e-10, NonNegativeFloat, "Share of each outlet swapped, to keep log(x) finite"))
     CONFIG.declare("mesh_as_variables", ConfigValue(False, Bool, "Element widths are fixed Vars, not mutable Params"))
 
-    def build(self) -> None:
-        super().build()
+    def build_parts(self) -> None:
         time, package = self.flowsheet().time, self.config.property_package
         self._check_options(list(package.component_list))
         self.permeating = [j for j, law in self.laws.items() if law != "none"]
         self.layouts: dict[float, membrane_profile.Layout] = {}
-        for name in self._port_names():
+        for name in self.port_names():
             options = {"defined_state": name in ("feed", "sweep"), "has_phase_equilibrium": False}
             state = package.build_state_block(time, **(options | dict(self.config.property_package_args)))
             self.add_component(f"{name}_state", state)
             self.add_port(name=name, block=state, doc=f"The {name}")
-            for t in time:
-                self.stream(name, t).allow_vacuum()
 
         linear, roots = ([j for j, law in self.laws.items() if law == name] for name in ("linear", "sieverts"))
         self.area = pyo.Var(bounds=(0, None), units=u.m**2, doc="Membrane area")
@@ -105,7 +103,7 @@ class GasMembraneData(GasUnitData):
         except (TypeError, InputError) as error:
             raise refuse(f"fibres: {error}") from None
 
-    def _port_names(self) -> tuple[str, ...]:
+    def port_names(self) -> tuple[str, ...]:
         return ("feed", *(["sweep"] if self.config.has_sweep else []), "retentate", "permeate")
 
     def stream(self, name: str, t: float) -> Gas:
@@ -136,7 +134,7 @@ class GasMembraneData(GasUnitData):
             return self.stage_cut[t] * sum(self.stream("feed", t).flows.values()) == crossed
 
     def _enthalpy_rise(self, t: float) -> Any:
-        return sum(self.stream(n, t).enthalpy_flow * (-1 if n in ("feed", "sweep") else 1) for n in self._port_names())
+        return sum(self.stream(n, t).enthalpy_flow * (-1 if n in ("feed", "sweep") else 1) for n in self.port_names())
 
     def permeance_of(self, j: str) -> Any:
         return (self.permeance if self.laws[j] == "linear" else self.sieverts_permeance)[j]
@@ -197,7 +195,7 @@ class GasMembraneData(GasUnitData):
     # --- Initialisation and scaling
 
     def inlets(self) -> list[Gas]:
-        return [self.stream(name, t) for t in self.flowsheet().time for name in self._port_names()[:-2]]
+        return [self.stream(name, t) for t in self.flowsheet().time for name in self.port_names()[:-2]]
 
     def specifications(self) -> list[Any]:
         pressures = [state.pressure for state in self.permeate_state.values() if state.pressure.is_variable_type()]
@@ -226,8 +224,10 @@ class GasMembraneData(GasUnitData):
     def start(self) -> None:
         for t in self.flowsheet().time:
             module = self.module(t)
+            if self.area.value == 0 and self.area.fixed:
+                raise SolveError("its area is zero, which leaves the permeate undefined. Give a small one.")
             goal = None if self.area.fixed else self._fixed_outlet(t, module)
-            if goal or self.area.value is None:
+            if goal or not self.area.value:
                 profile = size(module, goal or Goal("stage_cut", 0.01))
             else:
                 profile = rate(module, self.area.value)
@@ -255,6 +255,11 @@ class GasMembraneData(GasUnitData):
         self.refine_mesh(GROW_ABOVE)
         return False
 
+    def doubt(self) -> str | None:
+        if (error := self.mesh_error()) < DOUBT_ABOVE:
+            return None
+        return f"with a mesh error of {error:.1e}, this is not to be trusted. Call refine_mesh(), and solve again."
+
     def mesh_error(self) -> float:
         """The estimated relative discretisation error of the present solution."""
         return max(mesh_error(self.read(t)) for t in self.flowsheet().time)
@@ -272,7 +277,7 @@ class GasMembraneData(GasUnitData):
             area = max(self.area.value or 0, 0.05 * float((module.inflow / module.flux_scale).min()))
             profile, feed = self.layouts[t].read(module, area), self.stream("feed", t)
             yield from self.layouts[t].sizes(profile)
-            for name in self._port_names():
+            for name in self.port_names():
                 yield from self.stream(name, t).sizes(module.inflow if reference is None else reference, feed)
             scales = dict(zip(self.laws, (profile.scales * area).tolist(), strict=False))
             yield from ((self.crossed[t, j], scales[j]) for j in self.permeating)
@@ -290,5 +295,5 @@ class GasMembraneData(GasUnitData):
         return {"vars": shown | {f"Permeance {j}": self.permeance_of(j) for j in self.permeating}}
 
     def _get_stream_table_contents(self, time_point: float = 0) -> Any:
-        ports = {name.capitalize(): self.component(name) for name in self._port_names()}
+        ports = {name.capitalize(): self.component(name) for name in self.port_names()}
         return create_stream_table_dataframe(ports, time_point=time_point)

@@ -26,6 +26,8 @@ def build(unit: Any, b: Any, t: float, elements: int) -> None:
     pattern, fibres = unit.config.flow_pattern, unit.fibres
     feed, crossing = unit.gas(unit.feed_state[t]), unit.permeating
     sweep = unit.gas(unit.sweep_state[t]).flows if unit.config.has_sweep else None
+    for name in unit.port_names():
+        unit.stream(name, t).allow_vacuum()
     area, backward = unit.area / u.m**2, pattern == "countercurrent"
     end = elements = 1 if pattern == "mixed" else elements
     # With one gas crossing and no sweep, the permeate is pure and needs no variables.
@@ -45,17 +47,17 @@ def build(unit: Any, b: Any, t: float, elements: int) -> None:
     if unit.config.mesh_as_variables:
         b.width = pyo.Var(range(elements), initialize=1 / elements, doc="Share of the area in each element")
         b.width.fix()
-        whole = 1
-    else:  # normalised, so that widths loaded from another mesh still cover the module once
+    else:
         b.width = pyo.Param(range(elements), initialize=1 / elements, mutable=True, doc="Share of the area")
-        b.whole = whole = pyo.Expression(expr=sum(b.width.values()))
+    b.whole = pyo.Expression(expr=sum(b.width.values()), doc="So that widths loaded from another mesh still sum to 1")
 
     b.feed_side_flow = pyo.Var(b.points, initialize=1.0, bounds=(1e-30, None), doc="Total flow on the feed side")
-    b.y = pyo.Var(b.points, mixture, initialize=1 / max(len(mixture), 1), doc="Permeate-side mole fraction")
+    # The bounds keep a solver from the equations' other roots, and leave room for mesh error at a fraction of zero.
+    b.y = pyo.Var(b.points, mixture, initialize=1 / max(len(mixture), 1), bounds=(-0.02, 1.02), doc="Permeate side")
     b.total = pyo.Var(b.points if mixture else [], initialize=0.0, doc="The sum V in y_j V = V_j")
 
     def width(z: float) -> Any:
-        return b.width[min(int(z), elements - 1)] / whole
+        return b.width[min(int(z), elements - 1)] / b.whole
 
     def feed_side(z: float, j: str) -> Any:
         return feed.flows[j] - area * b.integral[z, j] if j in crossing else feed.flows[j]

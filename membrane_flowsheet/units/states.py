@@ -1,6 +1,8 @@
 """Reading and setting a state block of any gas property package, in plain SI numbers."""
 
+import io
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +11,7 @@ import pyomo.environ as pyo
 from idaes.core import MaterialFlowBasis
 from idaes.core.util.exceptions import ConfigurationError, PropertyNotSupportedError, PropertyPackageError
 from pyomo.common.collections import ComponentSet
+from pyomo.common.log import LoggingIntercept
 from pyomo.core.expr import identify_variables
 from pyomo.environ import units as u
 from pyomo.util.calc_var_value import calculate_variable_from_constraint
@@ -43,6 +46,19 @@ def put(variable: Any, number: float, si: Any = None) -> None:
         )
 
 
+def _solve_for(variable: Any, row: Any) -> None:
+    """Twice, since the first step from 0.5 to a trace of 1e-20 lands on exactly zero."""
+    before = variable.value
+    with LoggingIntercept(io.StringIO(), "pyomo.core"):  # trial values may lie outside bounds
+        for _ in range(2):
+            with suppress(
+                ValueError, RuntimeError, ArithmeticError
+            ):  # often only rounding; the solver has the last word
+                calculate_variable_from_constraint(variable, row, eps=1e-14 * abs(variable.value or 1e-30), iterlim=10)
+    if variable.value is None or not np.isfinite(variable.value):
+        variable.set_value(before, skip_validation=True)
+
+
 def settle(rows: Iterable[Any], known: Iterable[Any] = ()) -> None:
     """Solve each equation that has one unknown left, until none has. Fixed and `known` variables keep their values."""
     done = ComponentSet(known)
@@ -55,14 +71,7 @@ def settle(rows: Iterable[Any], known: Iterable[Any] = ()) -> None:
                 later.append((row, unknown))
             elif unknown:
                 done.add(unknown[0])
-                before = unknown[0].value
-                try:
-                    calculate_variable_from_constraint(
-                        unknown[0], row, eps=1e-14 * max(abs(before or 0), 1e-3), iterlim=20
-                    )
-                except (ValueError, RuntimeError, ArithmeticError):  # often only rounding; the solver has the last word
-                    if unknown[0].value is None or not np.isfinite(unknown[0].value):
-                        unknown[0].set_value(before, skip_validation=True)
+                _solve_for(unknown[0], row)
         if len(later) == len(waiting):
             return
         waiting = later
@@ -153,7 +162,7 @@ class Gas:
                 continue
             by_mass = "mass" in name
             masses = [pyo.value(plain(self._molar_mass(j), u.kg / u.mol)) for j in self.names] if by_mass else 1.0
-            amounts = dict(zip(self.names, np.maximum(flows * masses, 1e-18 * flows.sum()), strict=True))
+            amounts = dict(zip(self.names, np.maximum(flows * masses, 1e-18 * flows.sum() or 1e-30), strict=True))
             for index, v in var.items():
                 gas = index[-1] if isinstance(index, tuple) else index
                 amount = amounts[gas] if name.endswith("comp") else sum(amounts.values())
