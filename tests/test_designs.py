@@ -21,6 +21,7 @@ EXPECTED = {
     "pc5": (129.5, 298_200, 100_000, 155.8),
     "pc6": (235.1, 901_500, 300_000, 248.7),
 }
+BOUNDS = {"permeate_pressure_Pa": (2e4, 1.01e5), "outlet_pressure_Pa": (1.01e5, 30e5), "_K": (233.15, 423.15)}
 
 
 @cache
@@ -77,6 +78,8 @@ def test_fronts_are_whole_even_and_undominated(design):
 def test_every_point_survives_an_independent_calculation(design):
     for point in front(design).to_dict()["points"]:
         assert_balanced(point)
+        for key, (low, high) in BOUNDS.items():
+            assert all(low - 1e-6 <= x <= high + 1e-6 for name, x in point["decisions"].items() if name.endswith(key))
         assert point["metrics"]["power_W"] == approx(recompute(point), rel=1e-3)
         assert sum(point["power_breakdown_W"].values()) == approx(point["metrics"]["power_W"])
 

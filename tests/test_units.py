@@ -315,6 +315,15 @@ def test_time_can_be_discretised_after_the_units_are_built():
     assert (m.fs.stage.stage_cut[0.5](), m.fs.pump.power[0.5]()) == approx((cut(m.fs.stage), m.fs.pump.power[0]()))
 
 
+def test_a_new_mesh_keeps_the_user_s_bounds():
+    unit = membrane(finite_elements=2).fs.unit
+    unit.permeate.pressure[0].setlb(1e4)
+    unit.initialize()
+    unit.refine_mesh(1e-9)
+    assert len(unit.profile[0].width) > 2
+    assert (unit.permeate.pressure[0].lb, unit.mesh_error() < 1e-9) == (1e4, True)
+
+
 def test_a_clone_stands_alone():
     clone = (m := membrane()).clone()
     clone.fs.unit.area.fix(10)

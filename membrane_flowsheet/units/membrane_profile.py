@@ -26,7 +26,7 @@ def build(unit: Any, b: Any, t: float, elements: int) -> None:
     pattern, fibres = unit.config.flow_pattern, unit.fibres
     feed, crossing = unit.gas(unit.feed_state[t]), unit.permeating
     sweep = unit.gas(unit.sweep_state[t]).flows if unit.config.has_sweep else None
-    for name in unit.port_names():
+    for name in unit.port_names() if t not in unit.layouts else ():  # a new mesh must leave users' bounds alone
         unit.stream(name, t).allow_vacuum()
     area, backward = unit.area / u.m**2, pattern == "countercurrent"
     end = elements = 1 if pattern == "mixed" else elements
