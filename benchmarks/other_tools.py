@@ -9,10 +9,10 @@ from pyThermoLinkDB.models import ModelSource
 GPU = 3.3464e-10  # mol/(m2 s Pa)
 # Its default mesh, and the loosest tolerance that comes within 1e-4 of the converged flows (0.1 is 1% off).
 # Its default tolerance, its scaled form and its shooting method each take several times as long.
-SETTINGS = {"mesh_points": 80, "tol": 0.05}
+LOOSE = {"mesh_points": 80, "tol": 0.05}
 
 
-def pymemsim_permeate():
+def pymemsim_permeate(settings):
     """The permeate's flows of CO2 and N2, in mol/s."""
     gases = [Component(name=name, formula=j, state="g") for name, j in (("carbon dioxide", "CO2"), ("nitrogen", "N2"))]
     # It asks for molar masses and viscosities, though without pressure drop it uses neither.
@@ -45,5 +45,5 @@ def pymemsim_permeate():
         },
     }
     module = create_hfm_module(model_inputs=inputs, thermo_source=thermo)
-    result = module.simulate(length_span=(0.0, 1.0), solver_options=SETTINGS)
+    result = module.simulate(length_span=(0.0, 1.0), solver_options=settings)
     return result.state[2:4, 0].tolist()  # the permeate leaves at the feed end

@@ -67,11 +67,12 @@ def modules():
     each, result = timed(lambda: mf.simulate(MODULE), 15)
     show("one module", f"{each:.3f} s; the first in a process {first:.2f} s")
     if find_spec("pymemsim"):
-        from other_tools import pymemsim_permeate
+        from other_tools import LOOSE, pymemsim_permeate
 
-        theirs, flows = timed(pymemsim_permeate, 3)
-        apart = np.abs(np.array(flows) / result.streams.loc["permeate", ["CO2_mol_s", "N2_mol_s"]] - 1).max()
-        show("  pymemsim", f"{theirs:.2f} s; ratio {theirs / each:.0f}; flows {apart:.0e} apart")
+        for name, settings in (("at its defaults", {}), ("tuned for 1e-4", LOOSE)):
+            theirs, flows = timed(lambda settings=settings: pymemsim_permeate(settings), 3)
+            apart = np.abs(np.array(flows) / result.streams.loc["permeate", ["CO2_mol_s", "N2_mol_s"]] - 1).max()
+            show(f"  pymemsim, {name}", f"{theirs:.2f} s; ratio {theirs / each:.0f}; flows {apart:.0e} apart")
     few, many = (timed(lambda n=n: swept(n), 3)[0] for n in (50, 500))
     show("a further point of a module sweep", f"{1e3 * (many - few) / 450:.1f} ms")
 

@@ -1,6 +1,7 @@
 import io
 import re
 
+import independent
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,6 +57,34 @@ def test_one_composition_cannot_determine_two_permeances(fit):
     )
     assert None in values(result)
     assert any("cannot determine" in warning for warning in result.warnings)
+
+
+def test_a_gas_that_trades_off_with_an_undetermined_one_gets_no_tight_wrong_interval(fit):
+    """Nothing here tells O2 from N2 in the permeate."""
+    for seed in range(4):
+        random, lines = np.random.default_rng(seed), [f"{HEADER},feed O2 [%],permeate flow [L(STP)/h],permeate CO2 [%]"]
+        for litres, bar in ((f, p) for f in (200, 500, 900) for p in (4, 7)):
+            feed = litres * PER_LITRE * np.array([0.3, 0.6, 0.1])
+            passed = feed - independent.retentate(
+                "crossflow", feed, GPU * np.array([1250, 27, 120]), bar * 1e5, 1e5, AREA
+            )
+            flow, co2 = (
+                passed.sum() / PER_LITRE * random.normal(1, 0.01),
+                100 * passed[0] / passed.sum() + random.normal(0, 0.1),
+            )
+            lines.append(f"{litres},{bar},1,295,30,60,10,{flow},{co2}")
+        nitrogen = fit("\n".join(lines)).to_dict()["permeance_GPU"]["N2"]
+        assert nitrogen["value"] is None or nitrogen["low"] < 27
+
+
+def test_temperatures_that_say_little_are_owned_up_to(fit, tmp_path):
+    result = fit(runs(noise=4, temperatures=(294, 296.5)))
+    assert None in values(result, "activation_energy_kJ_mol")
+    mf.save(result, tmp_path)
+    case = module(None, {}, flow=1e-3, material=str(tmp_path / "material.toml"))
+    assert any("outside the table" in w for w in solved(case, overrides={"temperature": "400 K"})["warnings"])
+    apart = fit(f"{HEADER},permeate flow [L(STP)/h]\n,3,1,290,100,0,100\n,3,1,330,0,100,3")
+    assert any("N2 was measured only near 330 K" in warning for warning in apart.warnings)
 
 
 def test_without_an_area_the_material_scales_by_length(fit, tmp_path):

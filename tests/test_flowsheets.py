@@ -93,6 +93,22 @@ def test_any_value_can_be_a_decision():
     assert left[0] == approx(0.18, rel=1e-5)
 
 
+def test_with_no_power_to_save_optimise_gives_the_least_area():
+    case = looped(0.0) | {"targets": {"stream": "rich", "gas": "CO2", "recovery": 0.4}}
+    result = mf.optimise(case, overrides={"totals.area": {"min": "1 m2", "max": "100 m2"}})
+    assert result.metrics["recovery"] == approx(0.4)
+
+
+def test_a_gas_that_joins_later_needs_no_permeance_and_an_expander_no_cooler():
+    case = looped(0.0)
+    case["feeds"]["fuel"] = case["feeds"]["time"] | {"composition": {"CH4": 1}}
+    case["feeds"]["hot"] = case["feeds"]["time"] | {"composition": {"Ar": 1}, "temperature": "800 K"}
+    case["units"] |= {"join": {"type": "mixer"}, "turbine": {"type": "expander", "outlet_pressure": "1 bar"}}
+    case["streams"] |= {"purge": "my splitter -> join", "fuel": "fuel -> join", "joined": "join -> out"}
+    case["streams"] |= {"hot": "hot -> turbine", "cold": "turbine -> out"}
+    assert solved(case)["metrics"]["power_W"] == approx(-0.85 * 2.5 * 8.314462618 * 800 * (1 - 0.2**0.4))
+
+
 def test_a_machine_that_runs_the_wrong_way_is_named():
     with pytest.raises(
         mf.SolveError, match=r"recompressor: its outlet pressure, 5 bar, is below its inlet's, 7\.9 bar"

@@ -27,8 +27,13 @@ LITRE = 1 / 22.41397
         ("temperature", 233.15, "-40 degC|−40 °C"),
         ("area", 1.67e-2, "167 cm^2|167 cm2|167 cm²|0.0167 m2|1.67e-2 m²|0.0167 m**2"),
         ("area", 1e6, "1,000,000 m2|1 000 000 m2|1 km2"),
-        ("flow", LITRE, "3.6 Nm3/h|3.6 Nm³/hr|3.6 m3(STP)/h|3.6 m^3 (STP)/h|3600 L(STP)/h|3600 NL/h|3600 l/h (STP)"),
+        (
+            "flow",
+            LITRE,
+            "3.6 Nm3/h|3.6 Nm³/hr|3.6 m3(STP)/h|3.6 m^3 (STP)/h|3600 L(STP)/h|3600 NL/h|3600 l/h (STP)",
+        ),
         ("flow", LITRE, "60 SLPM|60000 sccm|60000 cm3(STP)/min|60000 mL(STP)/min|60 Nl/min"),
+        ("flow", LITRE, "3.6 nm3/h|60 ln/min|3.79769 Sm3/h"),
         ("flow", 1, "3.6 kmol/h|1 mol/s|1 mol s-1|7.936641 lbmol/h"),
         (
             "permeance",
@@ -68,6 +73,7 @@ def test_any_text_is_a_positive_pressure_or_a_message(text):
     ("key", "value", "message"),
     [
         ("membrane.aera", "5 m2", "membrane.aera.*Did you mean 'area'"),
+        ("aera", "5 m2", "Did you mean 'area'"),
         ("membrain.area", "5 m2", "Did you mean 'membrane'"),
         ("membrane.pattern", "counter", "Did you mean 'countercurrent'"),
         ("membrane.material", "silika", "Did you mean 'silica'"),
@@ -100,6 +106,19 @@ def test_any_text_is_a_positive_pressure_or_a_message(text):
 def test_a_bad_module_names_its_field(key, value, message):
     with pytest.raises(mf.InputError, match=message):
         mf.simulate(module(area="5 m2"), overrides={key: value})
+
+
+def test_an_override_replaces_what_it_would_clash_with():
+    case = module(area="5 m2")
+    assert load(case, {"material": "co2-polymer", "stage_cut": 0.1}).document["membrane"].keys() == {
+        "pattern",
+        "permeate_pressure",
+        "material",
+        "stage_cut",
+    }
+    assert load(starter("biogas"), {"stage2.area.max": "900 m2"}).plant().units["stage2"].settings["area"].low == 50
+    with pytest.raises(mf.InputError, match="both set the same thing"):
+        load(case, {"area": "1 m2", "stage_cut": 0.1})
 
 
 def test_a_sweep_on_crossflow_is_refused():

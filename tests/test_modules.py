@@ -88,6 +88,20 @@ def test_a_metal_can_strip_its_gas_to_nothing(area):
     assert flows(data, "permeate") == approx([0.6, 0, 0.5], abs=1e-6)
 
 
+@pytest.mark.parametrize(("bar", "area"), [(30, 0.7), (30, 1), (5, 1)])
+def test_a_leaking_metal_near_the_end_of_its_nitrogen(bar, area):
+    """Cocurrent flow bounds the N2 that is left, and the leak cannot exceed that of pure CO2 into a vacuum."""
+    case = module(None, {"N2": METAL, "CO2": 5}, bar=bar, area=f"{area} m2")
+    data = solved(case)
+    assert (
+        flows(data, "retentate")[1]
+        < independent.retentate(
+            "cocurrent", [0.15, 0.85], [5 * GPU, 2.5e-3], bar * 1e5, 2e4, area, None, [False, True]
+        )[1]
+    )
+    assert 0.15 < flows(data, "permeate")[0] / (area * 5 * GPU * bar * 1e5) < 1
+
+
 def test_error_falls_with_the_sixth_power_of_the_element_width():
     exact = independent.retentate("cocurrent", [0.15, 0.85], [1000 * GPU, 20 * GPU], 5e5, 2e4, 30)[0]
     results = [solved(module(pattern="cocurrent", area="30 m2"), overrides={"mesh.elements": n}) for n in (4, 8, 16)]

@@ -53,9 +53,19 @@ def test_reoptimising_scales_the_metal_s_area_with_its_thickness():
     assert list(table["area_m2"]) == approx([12_560 / 40, 12_560], rel=2e-3)
 
 
-def test_a_misspelt_key_is_bad_input():
-    with pytest.raises(mf.InputError, match="Did you mean 'area'"):
-        mf.sweep(CASE, {"membrane.aera": "1:2 m2"})
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [
+        ({"membrane.aera": "1:2 m2"}, "Did you mean 'area'"),
+        ({"area": "1,000 m2, 2,000 m2"}, "ambiguous"),
+        ({"area": "1,500 m2, 2,500 m2"}, "ambiguous"),
+        ({"permeate_pressure": "100, 200 mbar, 0.5, 1 bar"}, "several units"),
+        ({"area": "1,2 m2", "stage_cut": "0.1,0.2"}, "same thing"),
+    ],
+)
+def test_bad_ranges(vary, message):
+    with pytest.raises(mf.InputError, match=message):
+        mf.sweep(CASE, vary)
 
 
 def lines(path):

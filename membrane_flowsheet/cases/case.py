@@ -16,7 +16,8 @@ from .files import read_toml
 from .flowsheets import read_flowsheet
 from .limits import whole_number
 from .materials import check_version
-from .membranes import MEMBRANE_KEYS, SIZES, read_membrane
+from .membranes import MEMBRANE_KEYS, read_membranes
+from .overrides import lay_over
 from .quantities import quantity, split
 from .ready import read_design
 from .table import Table, mapping, tidy
@@ -61,7 +62,7 @@ def _read_module(top: Table, plant: Plant, folder: Path) -> None:
         plant.streams["sweep"] = Stream(("sweep", "outlet"), ("membrane", "sweep"))
     plant.streams |= {port: Stream(("membrane", port)) for port in ("retentate", "permeate")}
     plant.gases = tuple(names)
-    read_membrane(membrane, "membrane", plant, folder)
+    read_membranes({"membrane": membrane}, plant, folder)
 
 
 def _price(table: Table, key: str) -> float:
@@ -87,38 +88,8 @@ class Case:
         return max(reversed(FORMS), key=lambda form: len(keys & set(FORMS[form])))
 
     def overridden(self, overrides: Mapping[str, Any] | None) -> "Case":
-        """Keys are dotted paths. `parameters.` and `units.` may be left off."""
         document = _copied(self.document)
-        for key, value in mapping(overrides or {}, "overrides").items():
-            path = [part.strip() for part in str(key).split(".")]
-            if tidy(path[0]) not in (*SHARED_KEYS, *FORMS[self.form]):
-                holders = [
-                    t for t in ("units", "feeds") if isinstance(document.get(t), dict) and path[0] in document[t]
-                ]
-                if self.form == "module":
-                    holders = (
-                        ["membrane"]
-                        if tidy(path[0]) in MEMBRANE_KEYS
-                        else ["feed"]
-                        if tidy(path[0]) in FEED_KEYS
-                        else []
-                    )
-                path = [*(["parameters"] if self.form == "design" else holders[:1]), *path]
-            table = document
-            for part in path[:-1]:
-                part = next((k for k in table if tidy(k) == tidy(part) and part not in table), part)
-                if isinstance(listed := table.get(part), list) and listed:
-                    table = listed[0]
-                    continue
-                if not isinstance(listed, dict):
-                    table[part] = {}
-                if tidy(part) in SIZES and tidy(path[0]) in ("membrane", "units") and "fibres" not in path:
-                    _drop_sizes(table, part)
-                table = table[part]
-            if tidy(path[-1]) in SIZES and tidy(path[0]) in ("membrane", "units") and "fibres" not in path:
-                _drop_sizes(table, path[-1])
-            last = next((k for k in table if tidy(k) == tidy(path[-1]) and path[-1] not in table), path[-1])
-            table[last] = _copied(value)
+        lay_over(document, _copied(mapping(overrides or {}, "overrides")), self.form, (*SHARED_KEYS, *FORMS[self.form]))
         return Case(self.key, document, self.folder)
 
     def plant(self, costed: bool = False) -> Plant:
@@ -145,12 +116,6 @@ class Case:
                 )
             plant.prices = {key: _price(prices, key) if key in prices else price.value for key, price in PRICES.items()}
         return plant
-
-
-def _drop_sizes(table: dict[str, Any], kept: str) -> None:
-    """An override that fixes a membrane's size replaces whatever fixed it before."""
-    for key in [key for key in table if tidy(key) in SIZES and tidy(key) != tidy(kept)]:
-        del table[key]
 
 
 def load(case: CaseLike, overrides: Mapping[str, Any] | None = None) -> Case:

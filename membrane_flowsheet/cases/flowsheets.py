@@ -10,7 +10,7 @@ from ..physics import gases
 from ..physics.constants import ATMOSPHERE
 from .feeds import FEED_KEYS, read_feed
 from .limits import check_limit, whole_number
-from .membranes import MEMBRANE_KEYS, read_membrane
+from .membranes import MEMBRANE_KEYS, read_membranes
 from .table import Table, choice, mapping, setting, switch
 
 _MACHINE_KEYS = ("outlet_pressure", "inlet_temperature", "efficiency", "stages", "knockout")
@@ -22,6 +22,7 @@ UNIT_KEYS = {
     "splitter": ("fractions",),
 }
 TYPE_ALIASES = {"compressor_train": "compressor", "cooler": "heater", "turbine": "expander"}
+TARGET_KEYS = ("stream", "gas", "purity", "recovery")
 LEAVES = "out"
 
 
@@ -124,6 +125,8 @@ def _section(table: Table, unit: Unit, plant: Plant) -> None:
         "inlet_temperature": table.setting("inlet_temperature", "temperature", plant.ambient_temperature),
         "efficiency": table.setting("efficiency", "fraction", 0.85),
     }
+    if unit.kind == "expander" and "inlet_temperature" not in table:
+        del unit.settings["inlet_temperature"]  # it takes the gas as it comes
 
 
 def _target(table: Table, plant: Plant) -> Target:
@@ -152,10 +155,7 @@ def read_flowsheet(top: Table, plant: Plant, folder: Path) -> None:
         kind = choice(every.get("type"), every.field("type"), UNIT_KEYS, TYPE_ALIASES)
         tables[name] = kind, Table(data, every.path, ["type", *UNIT_KEYS[kind]], top.notes)
     listed = top.get("targets", [])
-    targets = [
-        Table(t, "targets", ("stream", "gas", "purity", "recovery"), top.notes)
-        for t in (listed if isinstance(listed, list) else [listed])
-    ]
+    targets = [Table(t, "targets", TARGET_KEYS, top.notes) for t in (listed if isinstance(listed, list) else [listed])]
     accounting = top.table("accounting", ("ambient_temperature", "heat_efficiency", "plant_output"), {})
 
     plant.ambient_temperature = accounting.value("ambient_temperature", "temperature", plant.ambient_temperature)
@@ -167,10 +167,9 @@ def read_flowsheet(top: Table, plant: Plant, folder: Path) -> None:
     plant.gases = tuple(names)
     _connect(_named(top, "streams"), plant)
     for name, (kind, table) in tables.items():
-        if kind == "membrane":
-            read_membrane(table, name, plant, folder)
-        elif kind == "splitter":
+        if kind == "splitter":
             _splitter(table, name, plant)
-        elif kind != "mixer":
+        elif kind not in ("mixer", "membrane"):
             _section(table, plant.units[name], plant)
+    read_membranes({name: table for name, (kind, table) in tables.items() if kind == "membrane"}, plant, folder)
     plant.targets = [_target(table, plant) for table in targets]

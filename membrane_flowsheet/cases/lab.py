@@ -62,6 +62,11 @@ def _columns(sheet: Sheet, data: LabData) -> dict[int, tuple[Key, str, str]]:
         )
         if plain in COLUMNS:
             key, kind = (stream, COLUMNS[plain]) if " " in plain else ("feed", plain), COLUMNS[plain]
+        elif stream == "sweep":
+            raise InputError(f"{where}: runs with a sweep cannot be fitted. Give runs without one.")
+        elif plain in ("retentate pressure", "retentate temperature", "permeate temperature"):
+            data.notes.append(f"{where} is not used: the fit takes the feed's.")
+            continue
         elif stream in ("feed", "permeate", "retentate") and rest:
             try:
                 gases.identify(rest)
@@ -74,9 +79,8 @@ def _columns(sheet: Sheet, data: LabData) -> dict[int, tuple[Key, str, str]]:
             data.gases += [] if gases.find(rest, data.gases) else [rest]
             key, kind = (stream, gases.find(rest, data.gases) or rest), "share"
         elif unit or suggest(name, COLUMNS).endswith("?"):
-            near = suggest(
-                name, [*COLUMNS, *(f"{s} {name.split()[-1]}" for s in ("feed", "permeate", "retentate") if name)]
-            )
+            by_gas = [f"{s} {name.split()[-1]}" for s in ("feed", "permeate", "retentate") if " " in name]
+            near = suggest(name, [*COLUMNS, *by_gas])
             raise InputError(f"{where}: it is not known. {near} A column of remarks must have no [unit].")
         else:
             if heading and plain not in ("run", "id", "date", "note", "notes", "comment", "comments"):
@@ -127,7 +131,7 @@ def _run(line: int, cells: dict[Key, tuple[float, str, str, str]], data: LabData
         raise InputError(
             f"{path}, row {line}: the permeate pressure is not below the feed's. Check both, and their units."
         )
-    if flow and max(measured.get((side, "flow"), 0) for side in ("permeate", "retentate")) > 1.1 * flow and not pure:
+    if flow and max(measured.get((side, "flow"), 0) for side in ("permeate", "retentate")) > 1.1 * flow:
         raise InputError(f"{path}, row {line}: an outlet flow is above the feed flow. Check both, and their units.")
     # A fraction that the feed alone settles says nothing about the membrane.
     run.measured = {key: x for key, x in measured.items() if key[1] == "flow" or 0 < fractions[key[1]] < 1}

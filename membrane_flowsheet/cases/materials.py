@@ -96,10 +96,8 @@ def check_version(table: Table) -> None:
         )
 
 
-def read_material(
-    table: Table, names: list[str], present: set[str], folder: Path, free: bool
-) -> tuple[Material, dict[str, Free]]:
-    """The permeance of each gas that is `present`, under its spelling in `names`, and those that are decisions."""
+def read_material(table: Table, names: list[str], folder: Path, free: bool) -> tuple[Material, dict[str, Free]]:
+    """The permeance of each gas that has one, under its spelling in `names`, and those that are decisions."""
     material, decisions = _merged(table, _named(table, folder) if "material" in table else Material({}), free)
     pinholes = table.by_gas("knudsen", {})
     if len(pinholes) > 1:
@@ -115,7 +113,10 @@ def read_material(
             [(reference, given)] = pinholes.items()
             leak = quantity(given, "permeance", f"{table.field('knudsen')}.{reference}", zero=True)
             permeances[gas] = knudsen(reference, leak, gas)
-        elif gas in present and not material.blocks_other_gases:
-            raise InputError(f'{table.field("permeance")}: {gas} is missing. Add it; "0 GPU" makes it inert.')
+    if pinholes and all(gases.find(gas, material.permeances) for gas in names):
+        table.notes.append(f"{table.field('knudsen')} has no effect, as every gas has a permeance of its own.")
+    own = [*table.by_gas("permeance", {}), *table.by_gas("permeability", {})]
+    if "material" in table and all(gases.find(gas, own) for gas in names):
+        table.notes.append(f"{table.field('material')} gives no permeance here, as every gas has one of its own.")
     used = {name: bounds for gas, bounds in decisions.items() if (name := gases.find(gas, names))}
     return replace(material, permeances=permeances), used

@@ -79,8 +79,8 @@ def _size(table: Table, material: Material, present: list[str], free: bool) -> d
     return {key: wanted}
 
 
-def read_membrane(table: Table, name: str, plant: Plant, folder: Path) -> None:
-    """Fill in `plant.units[name]`. The plant's gases and streams must be in place."""
+def _read_membrane(table: Table, name: str, plant: Plant, folder: Path) -> Material:
+    """Fill in `plant.units[name]`."""
     unit, inlets, free = plant.units[name], plant.inlets(name), plant.form != "module"
     unit.pattern = read_pattern(table.get("pattern", "countercurrent"), table.field("pattern"))
     if "pattern" not in table:
@@ -91,7 +91,7 @@ def read_membrane(table: Table, name: str, plant: Plant, folder: Path) -> None:
             "to flow along. Use countercurrent or cocurrent, or remove the sweep."
         )
     fed = [gas for gas in plant.gases if any(u.settings.get(f"composition.{gas}") for u in plant.units.values())]
-    material, decisions = read_material(table, list(plant.gases), set(fed), folder, free)
+    material, decisions = read_material(table, list(plant.gases), folder, free)
     unit.settings |= _size(table, material, fed, free)
     unit.set_permeances(dict(material.permeances))
     unit.settings |= {unit.permeance_key(gas): bounds for gas, bounds in decisions.items()}
@@ -106,3 +106,16 @@ def read_membrane(table: Table, name: str, plant: Plant, folder: Path) -> None:
         if not free or all(p.law != "sieverts" for p in unit.laws.values()):
             raise InputError(f"{table.field('pinch_margin')}: only a metal stage in a flowsheet has one. Remove it.")
         unit.settings["pinch_margin"] = table.value("pinch_margin", "number")
+    return material
+
+
+def read_membranes(tables: dict[str, Table], plant: Plant, folder: Path) -> None:
+    """The plant's gases and streams must be in place. Each membrane needs a permeance for every gas that reaches it."""
+    materials = {name: _read_membrane(table, name, plant, folder) for name, table in tables.items()}
+    present = plant.gases_in_streams()
+    for name, material in materials.items():
+        for gas in (gas for gas in plant.gases if any(gas in present[s] for s in plant.inlets(name).values())):
+            if gas not in material.permeances and not material.blocks_other_gases:
+                raise InputError(
+                    f'{tables[name].field("permeance")}: {gas} is missing. Add it; "0 GPU" makes it inert.'
+                )

@@ -50,6 +50,10 @@ _SPELLINGS = {word.lower(): word for word in f"{_WORDS} W kW MW GW J kJ K day ft
     "slpm": "(L*stp/min)",
     "slm": "(L*stp/min)",
     "nlpm": "(L*stp/min)",
+    "ln": "(L*stp)",
+    "mln": "(mL*stp)",
+    "cfm": "(ft^3/min)",
+    "mscfd": "(kiloscf/day)",
     "scfm": "(scf/min)",
     "scfh": "(scf/h)",
     "mmscfd": "(megascf/day)",
@@ -65,6 +69,7 @@ def _registry() -> Any:
     registry: Any = pint.UnitRegistry()
     registry.define(f"stp = {1 / STP_MOLAR_VOLUME!r} mol/m^3")
     registry.define(f"scf = {ATMOSPHERE * 0.3048**3 / (GAS_CONSTANT * 288.7056)!r} mol")  # at 60 degF
+    registry.define(f"isostandard = {ATMOSPHERE / (GAS_CONSTANT * 288.15)!r} mol")  # Sm3, at 15 degC
     registry.define("lbmol = 453.59237 mol")
     registry.define(f"GPU = {GPU!r} mol/(m^2*s*Pa)")
     registry.define(f"barrer = {BARRER!r} mol/(m*s*Pa)")
@@ -77,7 +82,8 @@ def _for_pint(unit: str) -> str:
     unit = re.sub(r"(?<=[A-Za-z])(-?\d+(?:\.\d+)?)", r"^\1", unit)
     unit = re.sub(r"(?i)^([^/(]+)/(\w+)\s*\(STP\)$", r"\1(STP)/\2", unit)
     unit = re.sub(r"(?i)(?<![a-z])([a-z]+(?:\^3)?)\s*(?:\(STP\)|[_ ]STP\b)", r"(\1*stp)", unit)
-    unit = re.sub(r"\b(?:N|n(?=l|L|ml|mL))((?i:c?m\^3|m?l))\b", r"(\1*stp)", unit)
+    unit = re.sub(r"\b[Nn]((?i:c?m\^3|m?l))\b", r"(\1*stp)", unit)
+    unit = re.sub(r"\bSm\^3", "isostandard", unit)
     unit = re.sub(r"\.(?=[A-Za-z])", "*", unit)
     unit = re.sub(r"[A-Za-z]+", lambda word: _SPELLINGS.get(word[0]) or _SPELLINGS.get(word[0].lower(), word[0]), unit)
     top, _, bottom = unit.partition("/")
@@ -106,7 +112,7 @@ def conversion(unit: str) -> tuple[str, float, float] | None:
                 return kind, float(found.to(si).magnitude), offset
     except Exception:  # pint's parser raises many kinds
         return None
-    return "something else", 1.0, 0.0
+    return "another kind", 1.0, 0.0
 
 
 def read_number(text: str, field: str, decimal: str = "") -> float:
@@ -160,7 +166,7 @@ def to_si(number: float, unit: str, kind: str, field: str, notes: list[str], mol
     if not unit and has != wanted:
         raise InputError(f'{field}: {shown} has no unit. Write it as "{shown} {KINDS[kind][1]}", or with another unit.')
     if has != wanted:
-        what = "a fraction" if has == "share" else has if has == "something else" else f"a unit of {has}"
+        what = "a fraction" if has == "share" else f"a unit of {has}"
         raise InputError(f"{field}: '{shown}' has {what}, where {kind} is needed. Give {example}.")
     value = number * factor + (0 if kind == "temperature difference" else offset)
     if not math.isfinite(value) or abs(value) > 1e30 or 0 < abs(value) < 1e-30:

@@ -1,6 +1,7 @@
 """The points of a sweep: a grid or a Latin hypercube over ranges and lists."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -46,6 +47,8 @@ def _in_one_unit(items: list[Any], field: str) -> tuple[list[float], str]:
     """In the first unit that is given. A number without one shares it."""
     parts = [(read_number(number, field), unit) for number, unit in (split(item, field) for item in items)]
     unit = next((unit for _, unit in parts if unit), "")
+    if len({own for _, own in parts}) > 2 and not all(own for _, own in parts):
+        raise InputError(f"{field}: it has several units, and numbers with none. Give each number its unit.")
     numbers = []
     for number, own in parts:
         if own and own != unit:
@@ -66,13 +69,16 @@ def _axis(key: str, given: Any) -> Axis:
         if len(parts) not in (2, 3):
             raise InputError(f"{field}: '{given}' is not a range. Write FROM:TO:STEPS, and add :log for a log scale.")
         (low, high), unit = _in_one_unit(parts[:2], field)
-        steps = whole_number(field, typed(parts[2]) if parts[2:] else DEFAULT_STEPS, "points in a sweep", 2)
+        usual = int(abs(high - low)) + 1 if key.endswith(("stages", "elements")) else DEFAULT_STEPS
+        steps = whole_number(field, typed(parts[2]) if parts[2:] else usual, "points in a sweep", 2)
         if log and min(low, high) <= 0:
             raise InputError(f"{field}: '{given}' is on a log scale, so both ends must be above zero.")
         spaced = (np.geomspace if log else np.linspace)(low, high, steps)
         return Axis(key, [float(f"{x:.12g}") for x in spaced], unit, (low, high), log)
     if isinstance(given, str):
-        given = [typed(item) for item in given.split(",")]
+        if re.search(r"\d,0\d", given):
+            raise InputError(f"{field}: '{given}' is ambiguous. Use commas only between the values.")
+        given = [typed(item) for item in given.split(", " if ", " in given else ",")]
     items = list(given) if isinstance(given, Iterable) and not isinstance(given, Mapping) else []
     if not items:
         raise InputError(f"{field}: {given!r} has no values. Give a list, or a range FROM:TO:STEPS.")

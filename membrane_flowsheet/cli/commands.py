@@ -24,6 +24,8 @@ def _pairs(flag: str, given: list[str]) -> dict[str, str]:
         key, equals, value = text.partition("=")
         if not (equals and key.strip() and value.strip()):
             raise InputError(f"{flag}: '{text}' is not KEY=VALUE. Put quotes round a value with a space in it.")
+        if key.strip() in pairs:
+            raise InputError(f"{flag}: '{key}' is given twice. Keep one.")
         pairs[key.strip()] = value
     return pairs
 

@@ -112,6 +112,10 @@ class SectionEquipment(Equipment):
         if kind:
             self.settings |= {"outlet_pressure": outlet.state.pressure, "efficiency": b.efficiency[0]}
 
+        self.as_it_comes = bool(kind) and "inlet_temperature" not in unit.settings
+        if self.as_it_comes:
+            b.no_heater = pyo.Constraint(expr=b.temperature[0] == inlet.state.temperature)
+
     def set_limits(self) -> None:
         """A machine may idle at ratio 1. A bound that other bounds imply would only leave IPOPT with no room."""
         if self.unit.kind != "heater":
@@ -133,6 +137,8 @@ class SectionEquipment(Equipment):
         if outlet is not None and not outlet.fixed:
             inlet = self.gas("inlet").numbers()[2]
             put(outlet, np.clip(self.sign * max(self.sign * outlet.value, self.sign * inlet), *outlet.bounds))
+        if self.as_it_comes:
+            put(self.block.temperature[0], self.gas("inlet").numbers()[1])
         self.block.start()
 
     def sizes(self, reference: np.ndarray) -> Sizes:
@@ -140,7 +146,7 @@ class SectionEquipment(Equipment):
 
     def exchanges(self) -> Iterator[Exchange]:
         b = self.block
-        for i in b.legs:
+        for i in list(b.legs)[self.as_it_comes :]:
             gas = b.gas(b.exchanger[i].control_volume.properties_in[0])
             yield Exchange(gas, b.temperature[0] / u.K, i == 1 or self.sign < 0, b.config.knockout)
 

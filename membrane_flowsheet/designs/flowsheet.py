@@ -9,6 +9,7 @@ from idaes.core import FlowsheetBlock
 from pyomo.network import Arc
 
 from ..errors import SolveError
+from ..physics.constants import BAR
 from ..units.ideal_gas import IdealGas
 from ..units.states import Gas, Sizes
 from . import equipment as kinds
@@ -150,11 +151,25 @@ class Flowsheet:
             "or more membrane area."
         )
 
+    def _low_recycles(self) -> str:
+        """What a failure may be owed to: a stream that drags a mixer's pressure down."""
+        for mixer in self.mixers:
+            pressures = dict(zip(mixer.sources, (p.value for p in mixer.upstream), strict=False))
+            if pressures[lowest := min(pressures, key=pressures.__getitem__)] < 0.8 * max(pressures.values()):
+                return (
+                    f" Note that {mixer.name} is at only {pressures[lowest] / BAR:.3g} bar, that of "
+                    f"{'.'.join(lowest)}. That stream may need a compressor."
+                )
+        return ""
+
     def start(self) -> None:
         """Give every variable a value that nearly solves the plant, from the settings as they stand."""
-        self._pass(first=True)
-        if self.torn:
-            self._close_recycles()
+        try:
+            self._pass(first=True)
+            if self.torn:
+                self._close_recycles()
+        except SolveError as error:
+            raise SolveError(f"{error}{self._low_recycles()}") from None
         for stage in self.membranes:
             with self.blaming(stage.name):
                 if stage.trouble:

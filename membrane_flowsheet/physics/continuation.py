@@ -94,14 +94,14 @@ def _reserves(profile: Profile) -> dict[str, float]:
     return left
 
 
-def _march(module: Module, end: float) -> Iterator[Profile]:
+def _march(module: Module, end: float, roughest: float = 1e-3) -> Iterator[Profile]:
     """Solutions at growing areas, up to `end`."""
     guess = _first_guess(module, end)
     smaller = (with_totals(replace(guess, area=guess.area / 10**k)) for k in range(6))
     profile = next(filter(None, map(newton, smaller)), None)
     if profile is None:
         raise SolveError("no profile was found, even for a very small area.")
-    growth, each, ceiling, failures = 4.0, 1e-3, np.inf, 0
+    growth, each, ceiling, failures = 4.0, roughest, np.inf, 0
     for _ in range(400):
         yield profile
         if profile.area >= end:
@@ -115,7 +115,7 @@ def _march(module: Module, end: float) -> Iterator[Profile]:
             # A solution that will not move onto a mesh made for it is an artefact of the old mesh.
             if (larger := _grown(profile, area, 1e-7)) and (larger := regraded(larger, each=each)):
                 break
-            growth, each = (area / profile.area) ** 0.4, max(each / 3, 1e-5)
+            growth, each = (area / profile.area) ** 0.4, max(each / 3, roughest / 100)
             if (failures := failures + 1) > 60 or growth < 1 + 1e-9:
                 raise _stalled(profile)
             profile = regraded(profile, each=each) or profile
@@ -123,7 +123,7 @@ def _march(module: Module, end: float) -> Iterator[Profile]:
         falls = [(share, left[name] - share) for name, share in _reserves(larger).items() if share < left[name]]
         ceiling = area + 0.9 * (area - profile.area) * min((share / fall for share, fall in falls), default=np.inf)
         ceiling = np.inf if min(_reserves(larger).values()) > 0.2 else ceiling
-        each = min(each * 1.5, 1e-3)
+        each = min(each * 1.5, roughest)
         profile, growth = larger, min(growth**1.5, 8.0)
     raise _stalled(profile)
 
@@ -132,7 +132,11 @@ def _stalled(profile: Profile) -> SolveError:
     name, share = min(_reserves(profile).items(), key=lambda item: item[1])
     if share < 1e-3:
         return AreaLimit(f"the {name} is used up at an area of {profile.area:.5g} m2", profile)
-    return SolveError(f"no profile was found beyond an area of {profile.area:.5g} m2.")
+    cut = profile.crossed.sum() / profile.module.feed.sum()
+    return SolveError(
+        f"no profile was found beyond an area of {profile.area:.5g} m2, at a stage cut of {cut:.5g}. A gas is probably "
+        "used up or pinched there. Give less area."
+    )
 
 
 def _with_bore(module: Module, plain: Profile) -> Profile:
@@ -161,7 +165,11 @@ def rate(module: Module, area: float, near: Profile | None = None) -> Profile:
     if near is not None and (found := moved(near, module, area)) is not None:
         return found
     try:
-        *_, profile = _march(replace(module, bore=None) if module.bore else module, area)
+        # A rough mesh can step over a thin front, to a solution that no finer mesh has. Then go again, with more care.
+        for roughest in (1e-3, 1e-4, 1e-5):
+            *_, profile = _march(replace(module, bore=None) if module.bore else module, area, roughest)
+            if regraded(profile, 3 * len(profile.widths)):
+                break
     except AreaLimit as limit:
         assert limit.profile is not None
         if not module.bore:

@@ -67,7 +67,8 @@ def mesh_error(profile: Profile) -> float:
     """
     if profile.points == 1:
         return 0.0
-    finer = newton(remeshed(profile, np.repeat(profile.widths / 2, 2)), tolerance=1e-10)
+    halved = remeshed(profile, np.repeat(profile.widths / 2, 2))
+    finer = newton(halved, tolerance=1e-10) or newton(replace(halved, damped=True), tolerance=1e-10)
     if finer is None:
         return np.inf
     module = profile.module
@@ -104,6 +105,11 @@ def refine(profile: Profile, tolerance: float = MESH_TOLERANCE, elements: int | 
             raise SolveError(f"no profile was found on {elements} elements. Give more.")
         profile = found if found and error < 1e-4 else regraded(profile, elements) or profile
         elements = int(np.ceil(elements * np.clip(1.1 * (error / tolerance) ** (0.5 / profile.points), 1.25, 2.5)))
+    if error == np.inf:
+        raise SolveError(
+            "no accurate profile was found on any mesh. A gas is probably stripped to nothing, or pinched, long "
+            "before the outlet. Try less area."
+        )
     raise SolveError(
         f"the discretisation error is still {error:.1e} on the finest mesh ({MAX_ELEMENTS} elements), against a "
         f"tolerance of {tolerance:g}. Loosen the mesh tolerance."

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from .transport import Fibres, driving_force, sieverts_pressure, sieverts_root, wilke_viscosity
+from .transport import SIEVERTS_ROUNDING, Fibres, driving_force, sieverts_pressure, sieverts_root, wilke_viscosity
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,19 @@ class Module:
         return np.where(total > 0, total, 1e-6 * total.sum())
 
     @cached_property
+    def entering(self) -> np.ndarray:
+        """Each gas's partial pressure in the feed, or in the sweep if that is higher."""
+        partial = self.feed_pressure * self.feed / self.feed.sum()
+        return np.maximum(partial, self.permeate_pressure * self.sweep / self.sweep.sum()) if self.swept else partial
+
+    @cached_property
+    def rounding(self) -> np.ndarray:
+        return SIEVERTS_ROUNDING * np.where(self.entering > 0, self.entering, self.feed_pressure)
+
+    @cached_property
     def flux_scale(self) -> np.ndarray:
         """Each gas's flux from its inlet partial pressures into a vacuum."""
-        partial = self.feed_pressure * self.feed / self.feed.sum()
-        if self.swept:
-            partial = np.maximum(partial, self.permeate_pressure * self.sweep / self.sweep.sum())
+        partial = self.entering
         flux = self.flux(partial, np.zeros_like(partial))
         return np.where(flux > 0, flux, 1e-6 * flux.max() or 1.0)
 
@@ -62,7 +70,9 @@ class Module:
         force = driving_force("linear", feed_side, permeate_side)
         if self.sieverts.any():
             root = self.sieverts
-            force[..., root] = driving_force("sieverts", feed_side[..., root], permeate_side[..., root])
+            force[..., root] = driving_force(
+                "sieverts", feed_side[..., root], permeate_side[..., root], self.rounding[root]
+            )
         return self.permeance * force
 
     def local_permeate(self, partial: np.ndarray, pressure: float) -> np.ndarray | None:
@@ -100,7 +110,8 @@ class Module:
         """Sieverts' law is solved for the feed-side pressure: Newton's method cycles on a square root near zero."""
         rows = flux - self.permeance * (feed_side - permeate_side)
         if (j := self.sieverts & (self.permeance > 0)).any():
-            needed = sieverts_pressure(flux[..., j] / self.permeance[j] + sieverts_root(permeate_side[..., j]))
+            root = flux[..., j] / self.permeance[j] + sieverts_root(permeate_side[..., j], self.rounding[j])
+            needed = sieverts_pressure(root, self.rounding[j])
             rows[..., j] = (needed - feed_side[..., j]) * self.permeance[j] ** 2 / self.flux_scale[j]
         return rows
 
@@ -109,8 +120,8 @@ class Module:
         ahead = unknowns + step
         if self.sieverts.any() and (pressure := self.permeate_pressure) > 0:
             j = np.flatnonzero(self.sieverts) - len(self.gases) - 1
-            root = sieverts_root(pressure * (unknowns[..., j] + 1e-30j * step[..., j]))
-            ahead[..., j] = sieverts_pressure(root.real + 1e30 * root.imag) / pressure
+            root = sieverts_root(pressure * (unknowns[..., j] + 1e-30j * step[..., j]), self.rounding[self.sieverts])
+            ahead[..., j] = sieverts_pressure(root.real + 1e30 * root.imag, self.rounding[self.sieverts]) / pressure
         return ahead
 
     def residuals(self, area: float, unknowns: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:

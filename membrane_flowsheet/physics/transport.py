@@ -10,23 +10,23 @@ from .constants import GAS_CONSTANT
 
 PATTERNS = ("countercurrent", "cocurrent", "crossflow", "mixed")
 LAWS = ("linear", "sieverts", "none")
-SIEVERTS_ROUNDING = 0.01  # Pa
+SIEVERTS_ROUNDING = 2e-6  # of a gas's partial pressure where it enters
 
 
-def sieverts_root(pressure: Any) -> Any:
-    """sqrt(p), rounded off within a hundredth of a pascal of zero, where the square root has no derivative."""
-    return pressure / (pressure**2 + SIEVERTS_ROUNDING**2) ** 0.25
+def sieverts_root(pressure: Any, rounding: Any) -> Any:
+    """sqrt(p), rounded off within the pressure `rounding` of zero, where the square root has no derivative."""
+    return pressure / (pressure**2 + rounding**2) ** 0.25
 
 
-def sieverts_pressure(root: Any) -> Any:
+def sieverts_pressure(root: Any, rounding: Any) -> Any:
     """The inverse of `sieverts_root`."""
-    return root * ((root * root + (root**4 + 4 * SIEVERTS_ROUNDING**2) ** 0.5) / 2) ** 0.5
+    return root * ((root * root + (root**4 + 4 * rounding**2) ** 0.5) / 2) ** 0.5
 
 
-def driving_force(law: str, feed_side: Any, permeate_side: Any) -> Any:
+def driving_force(law: str, feed_side: Any, permeate_side: Any, rounding: Any = None) -> Any:
     """Flux over permeance, from the two partial pressures: p_f - p_p, or sqrt(p_f) - sqrt(p_p) by Sieverts' law."""
     if law == "sieverts":
-        return sieverts_root(feed_side) - sieverts_root(permeate_side)
+        return sieverts_root(feed_side, rounding) - sieverts_root(permeate_side, rounding)
     return feed_side - permeate_side
 
 

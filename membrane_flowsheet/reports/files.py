@@ -45,12 +45,15 @@ def _material(data: dict[str, Any]) -> str:
     """A file for a case's `material` key. It holds only what the data determined."""
     inputs = data["inputs"]
     fitted = data.get("permeance_GPU") or data["area_times_permeance_GPU_m2"]
-    permeances = {gas: f"{found['value']:.8g} GPU" for gas, found in fitted.items() if found["value"]}
+    permeances: dict[str, Any] = {gas: f"{found['value']:.8g} GPU" for gas, found in fitted.items() if found["value"]}
     energies = {
         gas: f"{e['value']:.8g} kJ/mol"
         for gas, e in data["activation_energy_kJ_mol"].items()
         if e["value"] and gas in permeances
     }
+    for gas in (gas for gas in permeances if gas not in energies):  # as a table, so that a case warns outside it
+        low, high = data["measured_between_K"][gas]
+        permeances[gas] = dict.fromkeys((f"{low - 1:.5g} K", f"{high + 1:.5g} K"), permeances[gas])
     material = {"format_version": FORMAT_VERSION, "source": f"fitted to {inputs['file']} as {inputs['pattern']}"}
     material |= {"area": f"{inputs['area_m2'] or 1:.10g} m^2"} | (
         {} if inputs["area_m2"] else {"area_is_nominal": True}

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from ..studies.results import Fit, Front, Outcome, Result, Sweep
 from .tables import engineering, fronts_of, power_unit
+from .tables import figure as shown
 
 MARKERS = "os^Dv<>PX*"
 
@@ -141,31 +142,35 @@ def profile_chart(profiles: dict[str, dict[str, list[float]]]) -> Figure:
     return figure
 
 
-def sweep_chart(sweep: Sweep) -> Figure:
-    """Lines for one input, or for a few values of a second; contours for two; otherwise each output against each."""
-    table, varied = sweep.table, sweep.to_dict()["varied"]
+def _sweep_outputs(table: pd.DataFrame, varied: list[dict[str, Any]]) -> pd.DataFrame:
+    """Up to four results that change, and that are not themselves what was varied."""
     keys = [key for key in ("power_W", "area_m2", "cost_USD_per_t", "stage_cut", "purity", "recovery") if key in table]
-    for prefix in ("permeate_purity.", "permeate_recovery."):
-        if recoveries := [key for key in table if key.startswith("permeate_recovery.")]:
-            keys.append(prefix + table[recoveries].mean().idxmax().partition(".")[2])
-    moving = [key for key in keys if np.ptp(table[key].dropna()) > 1e-5 * table[key].abs().max()]
-    keys = [
-        key
-        for key in moving or keys[:1]
-        if not any(
-            np.allclose(table[key], pd.to_numeric(table[v["column"]], errors="coerce"), equal_nan=True) for v in varied
-        )
-    ]
-    outputs = engineering(table[keys[:4] or ["area_m2"]])
+    if recoveries := [key for key in table if key.startswith("permeate_recovery.")]:
+        fastest = table[recoveries].mean().idxmax().partition(".")[2]
+        keys += [f"permeate_purity.{fastest}", f"permeate_recovery.{fastest}"]
+    solved = table[table["status"] != "failed"]
+    given = [pd.to_numeric(solved[v["column"]], errors="coerce") for v in varied]
+    moving = [key for key in keys if np.ptp(solved[key]) > 1e-5 * solved[key].abs().max()]
+    found = [key for key in moving if not any(np.ptp(x / solved[key]) < 1e-6 * (x / solved[key]).max() for x in given)]
+    return engineering(table[found[:4] or keys[:2]])
+
+
+def _spans_decades(values: Any) -> bool:
+    return _wide(values) and not any(word in values.name for word in ("purity", "recovery", "cut"))
+
+
+def sweep_chart(sweep: Sweep) -> Figure:
+    """Contours over two inputs; lines where the others take few values; otherwise each output against each input."""
+    table, varied = sweep.table, sweep.to_dict()["varied"]
+    outputs, solved = _sweep_outputs(table, varied), table["status"] != "failed"
     axes = [v for v in varied if table[v["column"]].nunique() > 1] or varied[:1]
+    axes.sort(key=lambda v: -table[v["column"]].nunique())
     inputs = [table[v["column"]] for v in axes]
-    inputs = [x if pd.api.types.is_numeric_dtype(x) and x.dtype != bool else x.map(_text) for x in inputs]
-    numeric = [pd.api.types.is_numeric_dtype(x) for x in inputs]
-    solved = table["status"] != "failed"
+    numeric = [pd.api.types.is_numeric_dtype(x) and x.dtype != bool for x in inputs]
+    inputs = [x if is_number else x.map(_text) for x, is_number in zip(inputs, numeric, strict=True)]
     contour = len(axes) == 2 and all(numeric) and min(x[solved].nunique() for x in inputs) > 5
-    lines = len(axes) == 1 or (len(axes) == 2 and min(x.nunique() for x in inputs) <= 10)
-    if lines and not contour and len(axes) == 2 and inputs[0].nunique() < inputs[1].nunique():
-        axes, inputs, numeric = axes[::-1], inputs[::-1], numeric[::-1]
+    others = pd.Series([", ".join(map(shown, row[1:])) for row in zip(*inputs, strict=True)])
+    lines = others.nunique() <= min(12, len(table) / 2) or len(axes) == 1
     across = 1 if contour or lines else len(axes)
     figure, panels = _panels(outputs.shape[1] * across, across if across > 1 else 3, width=5)
     for n, panel in enumerate(panels):
@@ -174,17 +179,25 @@ def sweep_chart(sweep: Sweep) -> Figure:
         if contour:
             _contours(figure, panel, axes, inputs, values, solved, label)
             continue
-        groups = table.groupby(inputs[1]).groups if lines and len(axes) == 2 else {None: table.index}
-        for group, rows in groups.items():
+        for name, rows in (table.groupby(others, sort=False).groups if lines else {"": table.index}).items():
             rows = inputs[k][rows].sort_values().index if numeric[k] else rows
+            panel.plot(inputs[k][rows], values[rows], "o-" if lines and numeric[k] else "o", markersize=3.5, label=name)
+        if not solved.all():
             panel.plot(
-                inputs[k][rows], values[rows], "o-" if lines and numeric[k] else "o", markersize=3.5, label=_text(group)
+                inputs[k][~solved],
+                [0.02] * (~solved).sum(),
+                "rx",
+                transform=panel.get_xaxis_transform(),
+                label="failed",
             )
-        if len(groups) > 1:
-            panel.legend(title=_text(axes[1]["column"]))
-        panel.set(xlabel=_text(axes[k]["column"]), ylabel=_text(label), yscale="log" if _wide(values) else "linear")
+        panel.set(
+            xlabel=_text(axes[k]["column"]), ylabel=_text(label), yscale="log" if _spans_decades(values) else "linear"
+        )
         if axes[k]["log"]:
             panel.set_xscale("log")
+    if (legend := panels[0].get_legend_handles_labels())[0]:
+        title = "\n".join(_text(v["column"]) for v in axes[1:] if lines)
+        figure.legend(*legend, title=title, loc="outside right upper")
     return figure
 
 
@@ -199,16 +212,17 @@ def _contours(
     blank, filled = ~solved.to_numpy()[triangles].all(1), values.fillna(values.mean())
     if not blank.all() and np.ptp(filled) > 0:
         mesh = Triangulation(x, y, triangles, mask=blank)
-        bands = panel.tricontourf(mesh, np.log10(filled) if _wide(filled) else filled, levels=12)
-        figure.colorbar(bands, label=_text(f"log10 of {label}" if _wide(filled) else label))
+        heights = np.log10(filled) if _spans_decades(filled) else filled
+        bands = panel.tricontourf(mesh, heights, levels=np.linspace(heights.min(), heights.max(), 13))
+        figure.colorbar(bands, format="%.3g", label=_text(f"log10 of {label}" if _spans_decades(filled) else label))
     panel.plot(x[solved], y[solved], "k.", markersize=2)
     if not solved.all():
         panel.plot(x[~solved], y[~solved], "rx", label="failed", clip_on=False)
-        panel.legend()
     for drawn, axis in zip((panel.xaxis, panel.yaxis), axes, strict=True):
         drawn.set_label_text(_text(axis["column"]))
         if axis["log"]:
-            drawn.set_major_formatter(lambda exponent, _: f"{10**exponent:.2g}")
+            drawn.set_major_formatter(lambda exponent, _: f"{10**exponent:.3g}")
+            drawn.set_major_locator(MaxNLocator(5, integer=True))
 
 
 def parity_chart(fit: Fit) -> Figure:

@@ -125,7 +125,11 @@ def tables(result: Outcome) -> dict[str, pd.DataFrame]:
 def title(result: Outcome) -> str:
     if isinstance(result, Fronts):
         return "Fronts of " + ", ".join(front.name for front in result.values())
-    kind = {Front: "front", Sweep: "sweep", Fit: "fit"}.get(type(result))
+    if isinstance(result, Fit):
+        data = result.to_dict()
+        pattern, kelvin = data["inputs"]["pattern"], data["reference_temperature_K"]
+        return f"{result.name}: {data['runs']} runs about {kelvin} K, fitted as {pattern}"
+    kind = {Front: "front", Sweep: "sweep"}.get(type(result))
     return f"{result.name}: {f'{kind}, ' if kind else ''}{result.status.replace('_', ' ')}"
 
 

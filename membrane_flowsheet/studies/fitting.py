@@ -30,6 +30,7 @@ class Model:
         self.runs, self.pattern = data.runs, pattern
         self.gases = [gas for gas in data.gases if any(run.fractions[gas] > 0 for run in self.runs)]
         temperatures = [[run.temperature for run in self.runs if run.fractions[gas] > 0] for gas in self.gases]
+        self.ranges = {gas: [min(seen), max(seen)] for gas, seen in zip(self.gases, temperatures, strict=True)}
         self.arrhenius = [j for j, seen in enumerate(temperatures) if np.ptp(seen) > LEAST_SPAN]
         self.reference = round(float(1 / np.mean([1 / run.temperature for run in self.runs])), 2)
         self.observed = [(i, key) for i, run in enumerate(self.runs) for key in self._independent(run)]
@@ -117,6 +118,22 @@ class Estimate:
     determined: np.ndarray
 
 
+def _slopes(model: Model, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes of the misses, and what one unit of each column is in its parameter.
+
+    A permeance that has run towards zero has no slope in its logarithm, and would hide its trade-off with another
+    gas. So its step is no smaller than a set share of the largest permeance.
+    """
+    n, stretch = len(model.gases), np.ones(len(parameters))
+    stretch[:n] = np.maximum(1, 1e-3 * np.exp(parameters[:n].max() - parameters[:n]))
+    columns = []
+    for size, direction in zip(stretch, np.eye(len(parameters)), strict=True):
+        back = 1e-4 if size < 10 else 0.0
+        ahead, behind = (model.misses(parameters + np.log1p(h * size) * direction) for h in (1e-4, -back))
+        columns.append((ahead - behind) / (1e-4 + back))
+    return np.array(columns).T, stretch
+
+
 def _estimate(model: Model) -> Estimate:
     """Each column's noise is estimated from its residuals in turn with the parameters, and weights the next round."""
     usual = np.array([USUAL_ERROR[bool(flow)] for flow in model.is_flow])
@@ -132,8 +149,7 @@ def _estimate(model: Model) -> Estimate:
         if found.status == 0:
             raise SolveError("The fit did not converge. Check the runs' units, the area and the flow pattern.")
         parameters, residuals = found.x, found.fun
-        steps = 1e-4 * np.eye(len(parameters))
-        slopes = np.array([model.misses(parameters + h) - model.misses(parameters - h) for h in steps]).T / 2e-4
+        slopes, stretch = _slopes(model, parameters)
         u, singular, vt = np.linalg.svd(slopes / noise[:, None], full_matrices=False)
         rank = int((singular > 1e-6 * singular[0]).sum())
         leverage, freedom = np.square(u[:, :rank]).sum(1), len(residuals) - rank
@@ -145,7 +161,7 @@ def _estimate(model: Model) -> Estimate:
         variances = (np.bincount(columns, scaled**2) + pooled) / (np.bincount(columns, 1 - leverage) + 1)
         noise = usual * np.sqrt(variances)[columns]
 
-    inverse = vt[:rank].T / singular[:rank] @ u[:, :rank].T
+    inverse = stretch[:, None] * vt[:rank].T / singular[:rank] @ u[:, :rank].T
     spread = np.sqrt(np.square(inverse).sum(1))
     half = np.full(len(parameters), np.nan)
     if freedom > 0:
@@ -159,7 +175,9 @@ def _estimate(model: Model) -> Estimate:
             half = np.maximum(half, student.ppf(0.975, runs - 1) * np.sqrt(np.square(by_run).sum(0)))
     hidden = np.square(vt[:rank]).sum(0) < 1 - 1e-4
     at_bound = np.minimum(parameters - bounds[0], bounds[1] - parameters) < 0.5
-    vague = np.maximum(np.nan_to_num(half) / 2, spread) > UNDETERMINED * reach / 12 * np.where(reach > 12, 3, 1)
+    vague = np.maximum(np.nan_to_num(half) / 2, spread) > UNDETERMINED
+    # An activation energy is of use only if its sign is known, or it is known to be small.
+    vague[n:] = np.where(np.isnan(half), 2 * spread, half)[n:] > np.maximum(np.abs(parameters[n:]), 5e3 / ENERGY_SCALE)
     return Estimate(parameters, half, ~(hidden | at_bound | vague))
 
 
@@ -190,6 +208,11 @@ def fit_permeances(data: LabData, pattern: str, area: float | None, length: floa
         model.gases[j]: interval(n + k, lambda p: p * ENERGY_SCALE / 1e3, f"the activation energy of {model.gases[j]}")
         for k, j in enumerate(model.arrhenius)
     }
+    for gas, (low, high) in model.ranges.items():
+        if gas not in energies and not low - LEAST_SPAN <= model.reference <= high + LEAST_SPAN:
+            warnings.append(
+                f"{gas} was measured only near {low:.5g} K. Its value holds there, not at {model.reference} K."
+            )
     for gas in (gas for gas in data.gases if gas not in model.gases):
         warnings.append(f"The data cannot determine the permeance of {gas}: no feed holds any.")
         values[gas] = dict.fromkeys(("value", "low", "high"))
@@ -216,4 +239,4 @@ def fit_permeances(data: LabData, pattern: str, area: float | None, length: floa
         "fit", data.name, "solved", warnings, file=data.name, pattern=pattern, area_m2=area, length_m=length
     )
     found = {key: values, "activation_energy_kJ_mol": energies, "reference_temperature_K": model.reference}
-    return Fit(start | found | {"runs": len(model.runs), "residuals": residuals})
+    return Fit(start | found | {"measured_between_K": model.ranges, "runs": len(model.runs), "residuals": residuals})

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from ..designs.flowsheet import Flowsheet
-from ..designs.plant import End, Plant
+from ..designs.plant import MACHINES, End, Plant
 from ..errors import SolveError
 from ..physics.collocation import Profile
 from ..physics.mesh import refine
@@ -96,6 +96,10 @@ class Problem:
         self.plant, self.free = plant, plant.decisions()
         self.purity_allowance = 0.0  # how far below their targets the purities may lie
         self.sheet.apply(plant)
+
+    def objective_is_flat(self) -> bool:
+        kinds = {unit.kind for unit in self.plant.units.values()}
+        return self.main is self.totals.power and not kinds & {"heater", *MACHINES}
 
     def meshes(self) -> tuple[int, ...]:
         return tuple(stage.block.layouts[0].elements for stage in self.sheet.membranes)

@@ -177,8 +177,12 @@ class Search:
             self._find_feasible()
         try:
             return self._other_side_of_dew(aim, self.best(aim, [*also, *self._feasible, *self.starts]))
-        except SolveError:
-            if self._feasible or not self.plant.targets:
+        except SolveError as error:
+            if not any(target.purity or target.recovery for target in self.plant.targets):
+                raise SolveError(
+                    f"{error} With no purity or recovery in [targets], nothing holds the design."
+                ) from None
+            if self._feasible:
                 raise
         self._find_feasible()
         return self.best(aim, self._feasible)
@@ -224,7 +228,9 @@ class Search:
 
     def optimise(self, cap: float | None = None, also: Iterable[Point] = ()) -> Point:
         """The least objective, on at most `cap` m2."""
-        free = self.optimum(Aim(), also)
+        if self.problem.objective_is_flat():
+            self.doubts.append(f"{self.plant.name} takes no power in any design, so this is the one of least area.")
+        free = self.optimum(LEAST_AREA if self.doubts else Aim(), also)
         if cap is None or free.area <= cap:
             return free
         least = self.least_area(free, self.starts)

@@ -44,11 +44,16 @@ def build(unit: Any, b: Any, t: float, elements: int) -> None:
     pyo.TransformationFactory("dae.collocation").apply_to(b, wrt=b.z, nfe=elements, **scheme)
     b.points = pyo.Set(initialize=[1] if pattern == "mixed" else [z for z in b.z if z != int(z)])
 
+    def constants(index: Any, value: float, doc: str) -> Any:
+        if unit.config.mesh_as_variables:
+            return pyo.Var(index, initialize=value, doc=doc)
+        return pyo.Param(index, initialize=value, mutable=True, doc=doc)
+
+    b.width = constants(range(elements), 1 / elements, "Share of the area in each element")
+    b.rounding = constants([j for j in crossing if unit.laws[j] == "sieverts"], 0.1, "Of Sieverts' root, in Pa")
     if unit.config.mesh_as_variables:
-        b.width = pyo.Var(range(elements), initialize=1 / elements, doc="Share of the area in each element")
         b.width.fix()
-    else:
-        b.width = pyo.Param(range(elements), initialize=1 / elements, mutable=True, doc="Share of the area")
+        b.rounding.fix()
     b.whole = pyo.Expression(expr=sum(b.width.values()), doc="So that widths loaded from another mesh still sum to 1")
 
     b.feed_side_flow = pyo.Var(b.points, initialize=1.0, bounds=(1e-30, None), doc="Total flow on the feed side")
@@ -92,7 +97,7 @@ def build(unit: Any, b: Any, t: float, elements: int) -> None:
     @b.Constraint(b.points, crossing, doc="du_j/dz = width J_j, with J_j from the transport law")
     def transport(_: Any, z: float, j: str) -> Any:
         partial = feed_pressure(z) * feed_side(z, j) / b.feed_side_flow[z]
-        force = driving_force(unit.laws[j], partial, permeate_pressure(z) * y(z, j))
+        force = driving_force(unit.laws[j], partial, permeate_pressure(z) * y(z, j), dict(b.rounding).get(j))
         return b.slope[z, j] == width(z) * unit.plain_permeance(j) * force
 
     @b.Constraint(b.points, mixture, doc="y_j V = V_j, where V_j is the local flux in cross-flow")
@@ -135,6 +140,7 @@ class Layout:
         edges, points, states = range(len(b.width) + 1), list(b.points), list(b.states)
         self.elements, self.widths = len(b.width), list(b.width.values())
         self.rates = [names.index(j) if j != BORE else len(names) for j in states]
+        self.roundings = {names.index(j): constant for j, constant in b.rounding.items()}
         self.mixture = [names.index(j) for j in mixture]
         self.at_edges = [b.integral[z, j] for z in edges for j in states]
         self.at_points = [b.integral[z, j] for z in points for j in states]
@@ -156,6 +162,8 @@ class Layout:
                 variable.set_value(number, skip_validation=True)
         for width, number in zip(self.widths, profile.widths.tolist(), strict=True):
             width.set_value(number)
+        for j, rounding in self.roundings.items():
+            rounding.set_value(float(profile.module.rounding[j]))
 
     def read(self, module: Module, area: float) -> Profile:
         def array(variables: list[Any]) -> np.ndarray:

@@ -1,0 +1,67 @@
+"""Laying the keys and values of `--set` over a case as it was written."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import InputError, suggest
+from .feeds import FEED_KEYS
+from .flowsheets import TARGET_KEYS
+from .materials import MATERIAL_KEYS
+from .membranes import MEMBRANE_KEYS, SIZES
+from .table import BOUNDS, tidy
+
+
+def _full_path(key: str, document: dict[str, Any], form: str, top_keys: tuple[str, ...]) -> list[str]:
+    """The table's name may be left off where the rest tells it."""
+    first, *rest = (part.strip() for part in key.split("."))
+    if tidy(first) in top_keys:
+        return [first, *rest]
+    if form == "design":
+        return ["parameters", first, *rest]
+    if form == "module":
+        homes = dict.fromkeys(FEED_KEYS, "feed") | dict.fromkeys(MEMBRANE_KEYS, "membrane")
+    else:
+        homes = dict.fromkeys(TARGET_KEYS, "targets")
+        homes |= {name: t for t in ("units", "feeds") if isinstance(document.get(t), dict) for name in document[t]}
+    if (home := homes.get(first) or homes.get(tidy(first))) is None:
+        raise InputError(f"{key}: this key is not known. {suggest(first, [*homes, *top_keys])}")
+    return [home, first, *rest]
+
+
+def _step(table: dict[str, Any], path: list[str], key: str) -> tuple[dict[str, Any], list[str]]:
+    """Into the table that `path` begins with. In a list of tables, targets.2.purity means the second."""
+    name, *rest = path
+    if isinstance(listed := table.get(name), list):
+        number = int(rest.pop(0)) if rest[0].isdecimal() and rest[1:] else 1
+        if not 1 <= number <= len(listed) or not isinstance(listed[number - 1], dict):
+            raise InputError(f"{key}: the case has no table {number} in {name}. Count from 1.")
+        return listed[number - 1], rest
+    if not isinstance(listed, dict):
+        table[name] = {}
+    return table[name], rest
+
+
+def _is_bound(path: list[str]) -> bool:
+    return len(path) > 1 and tidy(path[-1]) in BOUNDS
+
+
+def lay_over(document: dict[str, Any], overrides: Mapping[str, Any], form: str, top_keys: tuple[str, ...]) -> None:
+    """A membrane's new size replaces whatever fixed it before, and a new material its permeances."""
+    setters: dict[tuple[int, str], str] = {}  # the key that has set each thing
+    for key, value in sorted(overrides.items(), key=lambda item: not item[0].endswith("material")):
+        table, path = document, _full_path(key, document, form, top_keys)
+        depth_of_membrane, depth = {"membrane": 1, "units": 2}.get(tidy(path[0])), 0
+        while True:
+            path[0] = next((k for k in table if tidy(k) == tidy(path[0]) and path[0] not in table), path[0])
+            name = tidy(path[0])
+            sizes = depth == depth_of_membrane and name in SIZES
+            if (sizes and not _is_bound(path)) or not path[1:]:
+                if setters.setdefault(place := (id(table), "size" if sizes else name), key) != key:
+                    raise InputError(f"{setters[place]} and {key} both set the same thing. Keep one.")
+                replaced = SIZES if sizes else MATERIAL_KEYS if name == "material" else ()
+                for old in [k for k in table if tidy(k) in replaced]:
+                    del table[old]
+            if not path[1:]:
+                break
+            (table, path), depth = _step(table, path, key), depth + 1
+        table[path[0]] = value
