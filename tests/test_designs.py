@@ -103,6 +103,15 @@ def test_low_permeability_only_scales_the_area():
     assert (metrics["power_W"], metrics["area_m2"]) == approx((579.5e6, 12_560 * 2e5), rel=2e-3)
 
 
+def test_a_long_flat_valley_still_ends_in_a_design():
+    """Given vast areas, mixed stages reach the streams of plug flow, and so its power."""
+    mixed, plug = (
+        mf.optimise("pc2", overrides={"metal_pattern": p, "compressor_stages": 1}) for p in ("mixed", "cocurrent")
+    )
+    assert mixed.metrics["power_W"] == approx(plug.metrics["power_W"], rel=2e-3)
+    assert mixed.metrics["area_m2"] > plug.metrics["area_m2"]
+
+
 def test_a_cap_too_small_says_what_is_needed_and_that_is_enough():
     with pytest.raises(mf.SolveError, match=r"PC-3 needs at least 610\d") as error:
         mf.optimise("pc3", max_area="5000 m2")

@@ -185,7 +185,24 @@ class Search:
             if self._feasible:
                 raise
         self._find_feasible()
-        return self.best(aim, self._feasible)
+        try:
+            return self.best(aim, self._feasible)
+        except SolveError:
+            if aim != Aim():
+                raise
+        return self._towards_least_objective(self._feasible[0])
+
+    def _towards_least_objective(self, point: Point) -> Point:
+        """Where ever more area saves ever less, put a price on area, and lower it for as long as IPOPT converges."""
+        price, point = 0.01, self.problem.solve(Aim(area=0.01), point)
+        with suppress(SolveError):
+            for lower in (3e-3, 1e-3, 3e-4, 1e-4, 1e-5, 0.0):
+                point, price = self.problem.solve(Aim(area=lower), point), lower
+        if price:
+            self.doubts.append(
+                f"This may not be the very least: IPOPT did not converge beyond where 1% more area saves {price:g}%."
+            )
+        return point
 
     def _other_side_of_dew(self, aim: Aim, point: Point) -> Point:
         """A wet gas can be compressed cold, to dry it, or hot, to save heat. Each is a local optimum, so try both."""
@@ -228,9 +245,9 @@ class Search:
 
     def optimise(self, cap: float | None = None, also: Iterable[Point] = ()) -> Point:
         """The least objective, on at most `cap` m2."""
-        if self.problem.objective_is_flat():
+        if flat := self.problem.objective_is_flat():
             self.doubts.append(f"{self.plant.name} takes no power in any design, so this is the one of least area.")
-        free = self.optimum(LEAST_AREA if self.doubts else Aim(), also)
+        free = self.optimum(LEAST_AREA if flat else Aim(), also)
         if cap is None or free.area <= cap:
             return free
         least = self.least_area(free, self.starts)
