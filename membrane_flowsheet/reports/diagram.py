@@ -62,7 +62,7 @@ def _unit(node: Any, data: dict[str, Any]) -> dict[str, Any] | None:
 
 def _caption(node: Any, data: dict[str, Any]) -> list[str]:
     if unit := _unit(node, data):
-        watts = unit.get("power_W", unit.get("duty_W", 0))
+        watts = round(unit.get("power_W", unit.get("duty_W", 0)), 8) or 0.0
         name, factor = power_unit(watts)
         size = f"{figure(unit['area_m2'])} m²" if unit["type"] == "membrane" else f"{watts * factor:.4g} {name}"
         kind = (
@@ -131,7 +131,7 @@ def flow_diagram(data: dict[str, Any]) -> str:
         elif y0 != y1 and not any(y == y1 and x0 <= x < x1 for x, y in centres.values()):
             line(name, [(x0, y0 + edge), (x0, y1), (x1 - WIDTH / 2, y1)])
         elif y0 != y1 and not any(y == y0 and x0 < x <= x1 for x, y in centres.values()):
-            line(name, [(x0 + WIDTH / 2, y0), (x1, y0), (x1, y1 - edge)])
+            line(name, [(x0 + WIDTH / 2, y0), (x1 - 25, y0), (x1 - 25, y1 - edge)])
         else:  # through the gaps between the boxes
             lane, turn = y0 + 1.4 * edge, x1 - WIDTH / 2 - 14
             line(
