@@ -117,7 +117,7 @@ class KeptSolver:
             lower, upper = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T
             options = options | MUMPS | {"print_level": 5 if verbose else 0, "sb": "yes", "option_file_name": ""}
             outcome = self._problem.solve(x, (lower, upper), self._scaling, options, duals)
-        log.info("IPOPT: %s after %d iterations", outcome.status, outcome.iterations)
+        log.debug("IPOPT: %s after %d iterations", outcome.status, outcome.iterations)
         if outcome.status not in ("Solve_Succeeded", "Feasible_Point_Found"):
             return Attempt(False, outcome.status.replace("_", " ").lower())
         self.load(outcome.x)
