@@ -239,6 +239,8 @@ def test_costing_in_a_host():
 def test_values_loaded_from_another_mesh_still_solve_to_the_right_answer(variables):
     (fine := membrane(finite_elements=30, mesh_as_variables=variables)).fs.unit.initialize()
     from_json(coarse := membrane(mesh_as_variables=variables), sd=to_json(fine, return_dict=True))
+    if variables:
+        coarse.fs.unit.initialize()
     assert pyo.check_optimal_termination(mf.get_solver().solve(coarse))
     assert cut(coarse.fs.unit) == approx(cut(fine.fs.unit), rel=1e-6)
 

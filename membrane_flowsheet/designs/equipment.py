@@ -102,7 +102,7 @@ class SectionEquipment(Equipment):
     def build(self) -> None:
         unit = self.unit
         kind = {"compressor": CompressorTrain, "vacuum_pump": VacuumPump, "expander": Expander}.get(unit.kind)
-        wet = unit.knockout in self.plant.gases_in_streams()[self.plant.inlets(self.name)["inlet"]]
+        wet = unit.knockout and unit.knockout in self.plant.gases_in_streams()[self.plant.inlets(self.name)["inlet"]]
         b = self.add(
             kind or HeaterCooler, knockout=unit.knockout if wet else None, **{"stages": unit.stages} if kind else {}
         )
@@ -185,8 +185,8 @@ class MixerEquipment(Equipment):
         inlets = [gas for port, (_, gas) in self.ports.items() if port != "outlet"]
         flows, outlet = sum(gas.numbers()[0] for gas in inlets), self.gas("outlet")
         pressure = min(p.value for p in self.upstream[: len(self.sources)])
-        heat = sum(pyo.value(gas.enthalpy_flow) for gas in inlets)
-        temperature_where(outlet, np.asarray(flows), pressure, inlets[0].numbers()[1], outlet.enthalpy_flow, heat)
+        heat = sum(gas.watts() for gas in inlets)
+        temperature_where(outlet, np.asarray(flows), pressure, inlets[0].numbers()[1], outlet.watts, heat)
         for drop, upstream in zip(self.block.throttling.values(), self.upstream, strict=True):
             put(drop, upstream.value - pressure)
 
@@ -280,9 +280,7 @@ class ExchangerEquipment(Equipment):
         for name, heat in (("cold", duty), ("hot", -duty)):
             inlet, outlet = self.gas(f"{name}_inlet"), self.gas(f"{name}_outlet")
             flows, guess, pressure = inlet.numbers()
-            temperature_where(
-                outlet, flows, pressure, guess, outlet.enthalpy_flow, pyo.value(inlet.enthalpy_flow) + heat
-            )
+            temperature_where(outlet, flows, pressure, guess, outlet.watts, inlet.watts() + heat)
         put(b.hot_side.heat[0], -duty)
         put(b.delta_temperature_in[0], max(hot - self.gas("cold_outlet").numbers()[1], 1.0))
         put(b.delta_temperature_out[0], max(self.gas("hot_outlet").numbers()[1] - cold, 1.0))

@@ -34,7 +34,8 @@ class MembraneStage(Equipment):
 
     def build(self) -> None:
         unit, plant, inlets = self.unit, self.plant, self.plant.inlets(self.name)
-        present = set().union(*(plant.gases_in_streams()[stream] for stream in inlets.values()))
+        reaching = plant.gases_in_streams()
+        present = set().union(*(reaching[stream] for stream in inlets.values()))
         laws = {j: unit.laws[j].law if j in unit.laws and j in present else "none" for j in plant.gases}
         if set(laws.values()) == {"none"}:
             raise SolveError(f"{self.name}: nothing can cross, as every gas that enters has a permeance of zero.")

@@ -147,13 +147,15 @@ class Plant:
     def gases_in_streams(self) -> dict[str, set[str]]:
         """The gases that can reach each stream."""
         found: dict[str, set[str]] = {name: set() for name in self.streams}
+        before = {name: self.feeding(name) for name in self.streams}
+        ports = {name: self.inlets(name) for name in self.units}
         grew = True
         while grew:
             grew = False
             for name, stream in self.streams.items():
-                unit, inlets = self.units[stream.source[0]], self.inlets(stream.source[0])
+                unit, inlets = self.units[stream.source[0]], ports[stream.source[0]]
                 here = {gas for gas in self.gases if unit.settings.get(f"composition.{gas}")}
-                here = here.union(*(found[before] for before in self.feeding(name)))
+                here = here.union(*(found[other] for other in before[name]))
                 if unit.kind == "membrane":
                     sweep = found.get(inlets.get("sweep", ""), set())
                     own, other = (sweep, here) if stream.source[1] == "permeate" else (here, sweep)

@@ -4,6 +4,7 @@ Every property is an expression, so a state adds no equations. Entropy leaves ou
 across a machine, and it has no value for a gas that is absent.
 """
 
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pyomo.environ as pyo
@@ -29,6 +30,17 @@ MOL_S, J_MOL, J_MOL_K = u.mol / u.s, u.J / u.mol, u.J / u.mol / u.K
 
 IdealGas: Any
 IdealGasState: Any
+
+
+def _total(flows: Iterable[Any]) -> Any:
+    """Never quite zero, so that molar properties stay defined in a stream that carries nothing."""
+    return (sum(flows) ** 2 + 1e-60) ** 0.5
+
+
+def molar_entropy(flows: dict[str, Any], kelvin: Any, pascal: Any, log: Callable[[Any], Any]) -> Any:
+    """J/(mol K), from plain numbers or from Pyomo expressions, each with their own `log`."""
+    thermal = sum(flow * gases.entropy(gas, kelvin, log(kelvin)) for gas, flow in flows.items())
+    return thermal / _total(flows.values()) - GAS_CONSTANT * log(pascal)
 
 
 @declare_process_block_class("IdealGas")
@@ -72,18 +84,15 @@ class IdealGasStateData(StateBlockData):
         return sum(flow * gases.enthalpy(gas, kelvin) for gas, flow in self.flow_mol_comp.items()) * J_MOL
 
     def _flow_mol(self) -> None:
-        # The addend keeps molar properties defined in a stream that carries nothing.
-        self.flow_mol = pyo.Expression(expr=((sum(self.flow_mol_comp.values()) / MOL_S) ** 2 + 1e-60) ** 0.5 * MOL_S)
+        self.flow_mol = pyo.Expression(expr=_total(flow / MOL_S for flow in self.flow_mol_comp.values()) * MOL_S)
 
     def _enth_mol(self) -> None:
         self.enth_mol = pyo.Expression(expr=self.get_enthalpy_flow_terms("Vap") / self.flow_mol)
 
     def _entr_mol(self) -> None:
-        kelvin = self.temperature / u.K
-        thermal = sum(flow * gases.entropy(gas, kelvin, pyo.log(kelvin)) for gas, flow in self.flow_mol_comp.items())
-        self.entr_mol = pyo.Expression(
-            expr=(thermal / self.flow_mol - GAS_CONSTANT * pyo.log(self.pressure / u.Pa)) * J_MOL_K
-        )
+        flows = {gas: flow / MOL_S for gas, flow in self.flow_mol_comp.items()}
+        entropy = molar_entropy(flows, self.temperature / u.K, self.pressure / u.Pa, pyo.log)
+        self.entr_mol = pyo.Expression(expr=entropy * J_MOL_K)
 
     def get_material_flow_terms(self, p: str, j: str) -> Any:
         return self.flow_mol_comp[j]

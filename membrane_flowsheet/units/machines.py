@@ -1,6 +1,6 @@
 """Equipment sections: stock IDAES heaters and pressure changers, joined in a row and solved as one unit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -35,14 +35,14 @@ def condensing(water: Any, total: Any, temperature: Any, pressure: Any) -> Any:
 
 
 def temperature_where(
-    gas: Gas, flows: np.ndarray, pressure: float, guess: float, quantity: Any, wanted: float
+    gas: Gas, flows: np.ndarray, pressure: float, guess: float, quantity: Callable[[], float], wanted: float
 ) -> float:
-    """Set the state to the temperature at which the expression `quantity` is `wanted`, by the secant method."""
+    """Set the state to the temperature at which `quantity` is `wanted`, by the secant method."""
     points: list[tuple[float, float]] = []
     temperature = guess
     for _ in range(30):
         gas.set(flows, temperature, pressure)
-        points.append((temperature, pyo.value(quantity) - wanted))
+        points.append((temperature, quantity() - wanted))
         (t0, miss0), (t1, miss1) = points[-2:] if len(points) > 1 else points * 2
         if len(points) > 1 and (abs(t1 - t0) < 1e-8 or miss1 == miss0):
             return t1
@@ -177,7 +177,7 @@ class SectionData(GasUnitData):
                 before, after = self.gas(volume.properties_in[t]), self.gas(volume.properties_out[t])
                 before.set(*stream)
                 after.set(*(stream := (stream[0], self.temperature[t].value, stream[2])))
-                put(volume.heat[t], pyo.value(after.enthalpy_flow - before.enthalpy_flow), u.W)
+                put(volume.heat[t], after.watts() - before.watts(), u.W)
                 if self.config.knockout:
                     stream = self._start_drum(self.drum[i], t, *stream)
                 if self.MACHINE:
@@ -215,12 +215,12 @@ class SectionData(GasUnitData):
             for states in (volume.properties_in, machine.properties_isentropic, volume.properties_out)
         )
         inlet.set(flows, cold, low)
-        entropy, enthalpy = pyo.value(inlet.state.entr_mol), pyo.value(inlet.enthalpy_flow)
-        hot = temperature_where(ideal, flows, high, cold * ratio**0.25, ideal.state.entr_mol, entropy)
-        least = pyo.value(ideal.enthalpy_flow) - enthalpy
+        entropy, enthalpy = inlet.entropy(), inlet.watts()
+        hot = temperature_where(ideal, flows, high, cold * ratio**0.25, ideal.entropy, entropy)
+        least = ideal.watts() - enthalpy
         factor = efficiency if self.MACHINE is Turbine else 1 / efficiency
         hot = temperature_where(
-            outlet, flows, high, cold + (hot - cold) * factor, outlet.enthalpy_flow, enthalpy + least * factor
+            outlet, flows, high, cold + (hot - cold) * factor, outlet.watts, enthalpy + least * factor
         )
         put(machine.work_isentropic[t], least, u.W)
         put(volume.work[t], least * factor, u.W)

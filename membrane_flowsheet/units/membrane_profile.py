@@ -54,7 +54,9 @@ def build(unit: Any, b: Any, t: float, elements: int) -> None:
     if unit.config.mesh_as_variables:
         b.width.fix()
         b.rounding.fix()
-    b.whole = pyo.Expression(expr=sum(b.width.values()), doc="So that widths loaded from another mesh still sum to 1")
+    # Normalised, so that widths loaded from another mesh still cover the module once. A sum of Vars in every row
+    # would make a compiled model grow with the square of the mesh.
+    b.whole = pyo.Expression(expr=1 if unit.config.mesh_as_variables else sum(b.width.values()))
 
     b.feed_side_flow = pyo.Var(b.points, initialize=1.0, bounds=(1e-30, None), doc="Total flow on the feed side")
     # The bounds keep a solver from the equations' other roots, and leave room for mesh error at a fraction of zero.

@@ -1,6 +1,7 @@
 """Reading and setting a state block of any gas property package, in plain SI numbers."""
 
 import io
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -16,7 +17,8 @@ from pyomo.core.expr import identify_variables
 from pyomo.environ import units as u
 from pyomo.util.calc_var_value import calculate_variable_from_constraint
 
-from .ideal_gas import MOL_S, IdealGasStateData
+from ..physics import gases
+from .ideal_gas import MOL_S, IdealGasStateData, molar_entropy
 
 Sizes = Iterator[tuple[Any, float]]
 """Variables, each with its nominal size."""
@@ -135,6 +137,20 @@ class Gas:
         terms = (*self.flows.values(), self.temperature, self.pressure)
         *own, temperature, pressure = (pyo.value(term, exception=False) or 0.0 for term in terms)
         return np.array(own, float), temperature, pressure
+
+    def watts(self) -> float:
+        """The enthalpy flow as it stands. Ours is worked out in plain numbers, many times faster than by Pyomo."""
+        if not self._ours:
+            return float(pyo.value(self.enthalpy_flow))
+        flows, kelvin, _ = self.numbers()
+        return float(sum(n * gases.enthalpy(j, kelvin) for j, n in zip(self.names, flows.tolist(), strict=True)))
+
+    def entropy(self) -> float:
+        """The molar entropy as it stands, in the package's own units."""
+        if not self._ours:
+            return float(pyo.value(self.state.entr_mol))
+        flows, kelvin, pascal = self.numbers()
+        return float(molar_entropy(dict(zip(self.names, flows.tolist(), strict=True)), kelvin, pascal, math.log))
 
     def allow_vacuum(self) -> None:
         """Packages for power plants stop at 0.5 bar or so, where a permeate is only beginning."""
