@@ -132,7 +132,8 @@ def solve():
 
 
 if __name__ == "__main__":
-    fs = solve().fs
+    m = solve()
+    fs = m.fs
     for unit in (*fs.stage.values(), fs.exchanger):
         unit.report()
     print(f"{pyo.value(fs.cost):.2f} USD/h, with the feed at {fs.compressor.outlet.pressure[0].value / 1e5:.2f} bar")

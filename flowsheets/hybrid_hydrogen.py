@@ -88,6 +88,7 @@ def solve():
 
 
 if __name__ == "__main__":
-    fs = solve().fs
+    m = solve()
+    fs = m.fs
     fs.stage.report()
     fs.adsorber.report()

@@ -18,7 +18,8 @@ def test_script_draws_its_results(name, tmp_path, monkeypatch):
 
 
 def test_hybrid_hydrogen_plant():
-    fs = hybrid_hydrogen.solve().fs
+    m = hybrid_hydrogen.solve()
+    fs = m.fs
     leaving = fs.adsorber.hydrogen_state[0], fs.purge.fuel_state[0], fs.stage.permeate_state[0]
     for gas, x in hybrid_hydrogen.FEED.items():
         assert sum(molar_flow(state, gas) for state in leaving) == approx(100 * x, rel=1e-7)
@@ -27,7 +28,8 @@ def test_hybrid_hydrogen_plant():
 
 
 def test_flue_gas_plant_improves_on_a_fixed_pressure():
-    fs = flue_gas_plant.solve().fs
+    m = flue_gas_plant.solve()
+    fs = m.fs
     captured, vented = fs.stage[2].permeate_state[0], fs.stage[1].retentate_state[0]
     assert (molar_flow(captured, "CO2"), molar_flow(vented, "CO2")) == approx((13.5, 1.5), rel=1e-6)
     assert captured.mole_frac_comp["CO2"].value >= 0.95 - 1e-7

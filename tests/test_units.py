@@ -112,7 +112,8 @@ def check_membrane(unit):
     ],
 )
 def test_every_pattern_and_law(pattern, sweep, law):
-    unit = harness(lambda: membrane(flow_pattern=pattern, has_sweep=sweep, transport_law={"N2": law}), cut).fs.unit
+    m = harness(lambda: membrane(flow_pattern=pattern, has_sweep=sweep, transport_law={"N2": law}), cut)
+    unit = m.fs.unit
     check_membrane(unit)
     if pattern != "mixed" and (sweep or pattern != "countercurrent"):
         q, roots = [1000 * GPU, 1e-4 if law == "sieverts" else 20 * GPU], [False, law == "sieverts"]
@@ -124,7 +125,8 @@ def test_every_pattern_and_law(pattern, sweep, law):
 
 @pytest.mark.parametrize("package", ["flue gas", "gas-solid", "kmol and hours", "enthalpy"])
 def test_membrane_on_other_packages(package):
-    unit = harness(lambda: membrane(package, flow_pattern="cocurrent", has_sweep=True), cut).fs.unit
+    m = harness(lambda: membrane(package, flow_pattern="cocurrent", has_sweep=True), cut)
+    unit = m.fs.unit
     check_membrane(unit)
     expected = independent.retentate("cocurrent", [0.15, 0.85], [1000 * GPU, 20 * GPU], 5e5, 2e4, 5, [0.001, 0.099])
     assert molar_flow(unit.retentate_state[0], "CO2") == approx(expected[0], rel=1e-5)
@@ -136,7 +138,8 @@ def test_membrane_on_other_packages(package):
 )
 def test_machines_against_yuans_equations(package, kind, stages, outlet):
     # The flue-gas package's own entropy has inconsistent units.
-    unit = harness(lambda: section(kind, package, outlet), lambda unit: unit.power[0](), package != "flue gas").fs.unit
+    m = harness(lambda: section(kind, package, outlet), lambda unit: unit.power[0](), package != "flue gas")
+    unit = m.fs.unit
     # Eqs. 4 and 5 with k = 1.4, and Cp = 29.2, which these packages keep to within 1 and 2% here, and Eq. 3's n Cp dT.
     ideal = stages * 3.5 * 8.314 * 380 * ((outlet / 5e5) ** (0.4 / 1.4 / stages) - 1)
     power = ideal * 0.85 if kind is mf.Expander else ideal / 0.85
@@ -318,7 +321,8 @@ def test_time_can_be_discretised_after_the_units_are_built():
 
 
 def test_a_new_mesh_keeps_the_user_s_bounds():
-    unit = membrane(finite_elements=2).fs.unit
+    m = membrane(finite_elements=2)
+    unit = m.fs.unit
     unit.permeate.pressure[0].setlb(1e4)
     unit.initialize()
     unit.refine_mesh(1e-9)
