@@ -1,5 +1,6 @@
 """A flowsheet's totals: area, power, purity, recovery and cost."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..units.costing import MembranePlantCosting
 from ..units.machines import condensing
 from ..units.states import Sizes, put, rows_of
 from .equipment import Equipment, Exchange, unused_name
-from .plant import MACHINES, Plant
+from .plant import MACHINES, Plant, Target
 
 ROUNDING = 0.5  # K, over which the corner at ambient is smoothed for a gas that arrives colder than that
 SECONDS_PER_YEAR = 365.25 * 86_400
@@ -82,6 +83,12 @@ class Accounts:
         self.recovery = [b.component(f"recovery_{i}") for i in targets]
         self.costing = self._add_costing(fs) if plant.prices is not None else None
 
+    def against_targets(self) -> Iterator[tuple[Target, str, float, float]]:
+        """Each target's purity and recovery: the target, which of the two, what is wanted, and what is reached."""
+        for target, *reached in zip(self.plant.targets, self.purity, self.recovery, strict=True):
+            for kind, variable in zip(("purity", "recovery"), reached, strict=True):
+                yield target, kind, getattr(target, kind), variable.value
+
     def _flows(self, stream: str) -> dict[str, Any]:
         unit, port = self.plant.streams[stream].source
         return self.equipment[unit].gas(port).flows
@@ -137,11 +144,9 @@ class Accounts:
 
     def _start_costs(self) -> None:
         assert self.costing is not None
-        for block in self.costed:
-            for row in rows_of(block.costing):
+        for block in (*(unit.costing for unit in self.costed), self.costing):
+            for row in rows_of(block):
                 put(row.expr.args[0], pyo.value(row.expr.args[1]))
-        for row in rows_of(self.costing):
-            put(row.expr.args[0], pyo.value(row.expr.args[1]))
 
     def sizes(self, reference: np.ndarray) -> Sizes:
         b, watts = self.block, 3e3 * float(reference.sum())

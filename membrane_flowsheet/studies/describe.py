@@ -187,10 +187,9 @@ def _active_bounds(sheet: Flowsheet, plant: Plant, data: dict[str, Any]) -> list
     for stage in sheet.membranes:
         if "pinch_margin" in stage.settings and stage.block.pinch.slack() < 1e-5 * stage.gas("permeate").numbers()[2]:
             active.append(f"{stage.name} at its pinch margin")
-    for target, *reached in zip(plant.targets, sheet.accounts.purity, sheet.accounts.recovery, strict=True):
-        for kind, variable in zip(("purity", "recovery"), reached, strict=True):
-            if getattr(target, kind) and abs(variable.value - getattr(target, kind)) < 1e-6:
-                active.append(f"{target.gas} {kind} of '{target.stream}' at its target")
+    for target, kind, wanted, reached in sheet.accounts.against_targets():
+        if wanted and abs(reached - wanted) < 1e-6:
+            active.append(f"{target.gas} {kind} of '{target.stream}' at its target")
     return active
 
 

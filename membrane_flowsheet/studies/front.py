@@ -98,11 +98,7 @@ class Tracer:
 
     def _single(self) -> bool:
         least, free = self.nodes[0].point, self.nodes[-1].point
-        return (
-            len(self.nodes) < 2
-            or free.area < least.area * (1 + 1e-4)
-            or least.objective <= free.objective + 1e-7 * abs(free.objective)
-        )
+        return free.area < least.area * (1 + 1e-4) or least.objective <= free.objective + 1e-7 * abs(free.objective)
 
     def trace(self, count: int) -> list[Point]:
         """`count` points, evenly spread. Caps that could not be solved are left in `failures`, with the reasons."""

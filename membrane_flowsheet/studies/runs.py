@@ -54,13 +54,9 @@ def _document(search: Search, point: Point, options: Options, profiles: bool = T
             f"{search.purity_limit:.2%}. This result is for {100 * PURITY_MARGIN:g} point below that."
         )
     else:
-        accounts = problem.sheet.accounts
-        for target, *reached in zip(plant.targets, accounts.purity, accounts.recovery, strict=True):
-            for kind, variable in zip(("purity", "recovery"), reached, strict=True):
-                if variable.value < (wanted := getattr(target, kind)) - 1e-6:
-                    warnings.append(
-                        f"'{target.stream}' misses its {target.gas} {kind}: {variable.value:.4f} < {wanted:g}."
-                    )
+        for target, kind, wanted, reached in problem.sheet.accounts.against_targets():
+            if reached < wanted - 1e-6:
+                warnings.append(f"'{target.stream}' misses its {target.gas} {kind}: {reached:.4f} < {wanted:g}.")
     warnings += search.doubts
     if options.study == "simulate":
         data["active_bounds"] = []
@@ -130,10 +126,10 @@ def front(plant: Plant, options: Options, tick: Callable[[], object] = lambda: N
     return Front(data | {"failures": [{"max_area_m2": cap, "reason": reason} for cap, reason in failed]}, results)
 
 
-def front_or_failure(plant: Plant, options: Options, tick: Callable[[], object] = lambda: None) -> Front:
+def front_or_failure(plant: Plant, options: Options) -> Front:
     """One case that cannot be solved must not cost the others their fronts."""
     try:
-        return front(plant, options, tick)
+        return front(plant, options)
     except SolveError as error:
         data = _heading(plant, options, "failed", [f"{plant.name} has no front: {error}"])
         return Front(data | {"failures": [{"max_area_m2": None, "reason": str(error)}]}, [])

@@ -105,10 +105,12 @@ class Search:
 
     def _rough(self, aim: Aim, starts: list[Point]) -> list[Point]:
         """The same, but with harder work if none does."""
-        found, error = self._quickly(aim, starts), SolveError("there was no point to start from.")
+        if found := self._quickly(aim, starts):
+            return found
+        error = SolveError("there was no point to start from.")
         for start in starts[:3]:
             try:
-                return found or [self.reach(aim, start, False)]
+                return [self.reach(aim, start, False)]
             except SolveError as failure:
                 error = failure
         raise error
