@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 
 from ..errors import InputError, suggest
 from ..physics import gases
-from ..physics.transport import INERT
+from ..physics.transport import INERT, LAWS
 from ..reading.lab import LabData
 from ..reading.properties import check_properties, read_properties
 from ..reading.table import Table, choice
 from .model import Basis, is_pure
 
-LAWS = ("linear", "sieverts", "dual-mode", "plasticisation")
+FITTED = (*LAWS, "dual-mode", "plasticisation")
 ALIASES = {"plasticization": "plasticisation", "sievert": "sieverts", "arrhenius": "linear"}
 
 
@@ -24,7 +24,7 @@ def read_basis(
 
     chosen = {named(gas, "--inert"): frozenset([INERT]) for gas in inert}
     for gas, given in laws.items():
-        parts = frozenset(choice(part, f"--law {gas}", LAWS, ALIASES) for part in str(given).split("+")) - {"linear"}
+        parts = frozenset(choice(part, f"--law {gas}", FITTED, ALIASES) for part in str(given).split("+")) - {"linear"}
         if named(gas, "--law") in chosen or ("sieverts" in parts and len(parts) > 1):
             raise InputError(f"--law: {gas} is given laws that do not go together. Keep one.")
         chosen[named(gas, "--law")] = parts

@@ -21,7 +21,7 @@ from ..plant.site import Site, Solution
 from ..reading.settings import Setting
 from .accounts import Ledger, accounts
 
-SHUT = 1e-8  # a share that may be 0 or 1 stops this far short, so that every stream keeps a state
+SHORT_OF_ENDS = 1e-8  # a share that may be 0 or 1 stops this far short, so that every stream keeps a state
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,8 @@ class Handle:
         return ((1 + 2 * self.shift) * grown / (1 + grown) if self.odds else grown) - self.shift
 
     def bounds(self, setting: Setting) -> tuple[float, float]:
-        low, high = self.ratio or (max(setting.low, SHUT * setting.high * (not setting.low)), setting.high)
-        return self.position(low), self.position(min(high, 1 - SHUT) if self.odds else high)
+        low, high = self.ratio or (max(setting.low, SHORT_OF_ENDS * setting.high * (not setting.low)), setting.high)
+        return self.position(low), self.position(min(high, 1 - SHORT_OF_ENDS) if self.odds else high)
 
 
 class _Values(dict[str, Term]):

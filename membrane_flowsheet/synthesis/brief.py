@@ -64,6 +64,13 @@ class Brief:
     def wet(self) -> bool:
         return gases.find("H2O", self.feed.fractions) is not None
 
+    def under_vacuum(self, membrane: str) -> bool:
+        """Whether its permeate may lie below the discharge pressure."""
+        return self.membranes[membrane].permeate_pressure.low < 0.99 * self.discharge
+
+    def can_pump(self, membrane: str) -> bool:
+        return self.under_vacuum(membrane) and self.machines["vacuum_pump"] is not None
+
 
 def _optional(table: Table, key: str, keys: tuple[str, ...], default: bool) -> Document | None:
     """A table of keys, or only yes or no."""
@@ -110,6 +117,38 @@ def _membrane(top: Table, table: Table, feed: tuple[str, Table], name: str, give
     ), plant
 
 
+def _targets(top: Table) -> list[Table]:
+    """The one that names the product's gas comes first."""
+    listed = top.get("targets")
+    targets = [top.inner(t, "targets", TARGET_KEYS) for t in (listed if isinstance(listed, list) else [listed])]
+    for target in targets:
+        target.data["stream"] = choice(target.get("stream", "product"), target.field("stream"), ("product", "waste"))
+    if not (main := next((t for t in targets if "gas" in t and t.data["stream"] == "product"), None)):
+        raise InputError('targets.gas is missing. Name the gas of the product, as in gas = "CH4".')
+    return sorted(targets, key=lambda target: target is not main)
+
+
+def _machines(table: Table, plant: Plant) -> dict[str, Document | None]:
+    machines = {kind: _optional(table, kind, Compressor.keys, True) for kind in MACHINES}
+    for kind, keys in machines.items():
+        Compressor.read(
+            table.inner({"outlet_pressure": "1 atm"} | (keys or {}), table.field(kind), Compressor.keys), plant
+        )
+    if machines["compressor"] is None:
+        raise InputError("synthesis.compressor: it cannot be left out. To compress nothing, leave out the pressure.")
+    return machines
+
+
+def _product_pressure(table: Table, targets: list[Table], compressor: Document | None) -> float | None:
+    wanted = [
+        t.value("min_pressure", "pressure") for t in targets if "min_pressure" in t and t.data["stream"] == "product"
+    ]
+    if compressor and "outlet_pressure" in compressor:
+        own = table.inner(compressor, table.field("product_compressor"), Compressor.keys)
+        wanted.append(own.value("outlet_pressure", "pressure"))
+    return max(wanted) if wanted and compressor is not None else None
+
+
 def read_brief(case: Case) -> Brief:
     if case.form != "synthesis":
         raise InputError(
@@ -120,12 +159,7 @@ def read_brief(case: Case) -> Brief:
     if len(feeds) != 1:
         raise InputError(f"feeds: there are {len(feeds)}, and a synthesis takes one. Give their mixture.")
     [(feed_name, feed_data)] = feeds.items()
-    listed = top.get("targets")
-    targets = [top.inner(t, "targets", TARGET_KEYS) for t in (listed if isinstance(listed, list) else [listed])]
-    for target in targets:
-        target.data["stream"] = choice(target.get("stream", "product"), target.field("stream"), ("product", "waste"))
-    if not (main := next((t for t in targets if "gas" in t and t.data["stream"] == "product"), None)):
-        raise InputError('targets.gas is missing. Name the gas of the product, as in gas = "CH4".')
+    main = (targets := _targets(top))[0]
     choices, roles, feed = {}, list[Role](), None
     for name, given in mapping(table.get("membranes"), "synthesis.membranes").items():
         feed_table = top.inner(feed_data, f"feeds.{feed_name}", Feed.keys)
@@ -146,20 +180,7 @@ def read_brief(case: Case) -> Brief:
         raise InputError(
             'synthesis.pressure is not above the permeate pressure. Give one, as in { min = "2 bar", max = "20 bar" }.'
         )
-    machines = {kind: _optional(table, kind, Compressor.keys, True) for kind in MACHINES}
-    for kind, keys in machines.items():
-        Compressor.read(
-            top.inner({"outlet_pressure": "1 atm"} | (keys or {}), table.field(kind), Compressor.keys), plant
-        )
-    if machines["compressor"] is None:
-        raise InputError("synthesis.compressor: it cannot be left out. To compress nothing, leave out the pressure.")
-    wanted = [
-        t.value("min_pressure", "pressure") for t in targets if "min_pressure" in t and t.data["stream"] == "product"
-    ]
-    if "outlet_pressure" in (last := machines["product_compressor"] or {}):
-        wanted.append(
-            top.inner(last, "synthesis.product_compressor", Compressor.keys).value("outlet_pressure", "pressure")
-        )
+    machines = _machines(table, plant)
     return Brief(
         name=str(top.get("name", case.key)),
         shared={key: value for key, value in top.data.items() if key not in ("synthesis", "targets", "name")},
@@ -169,11 +190,11 @@ def read_brief(case: Case) -> Brief:
         max_stages=most,
         pressure=pressure,
         discharge=table.value("discharge_pressure", "pressure", ATMOSPHERE),
-        product_pressure=max(wanted) if wanted and machines["product_compressor"] is not None else None,
+        product_pressure=_product_pressure(table, targets, machines["product_compressor"]),
         membranes=choices,
         roles=tuple(roles),
         machines=machines,
         recovery=_optional(table, "heat_recovery", ("approach", "coefficient"), False),
-        targets=[target.data for target in sorted(targets, key=lambda target: target is not main)],
+        targets=[target.data for target in targets],
         notes=list(dict.fromkeys(top.notes)),
     )

@@ -58,9 +58,7 @@ def switches(brief: Brief, layout: Layout, i: int) -> Iterator[str]:
     yield from ["boosts"] * bool(
         arriving["ahead"] and brief.pressure.high > 1.01 * min(brief.feed.pressure.low, brief.pressure.low)
     )
-    yield from ["pumps"] * (
-        below.low < 0.99 * brief.discharge <= below.high and brief.machines["vacuum_pump"] is not None
-    )
+    yield from ["pumps"] * (brief.can_pump(stage.role.membrane) and 0.99 * brief.discharge <= below.high)
     wasted = WASTE in (stage.lean if stage.role.rich == "permeate" else stage.rich)
     yield from ["expands"] * (wasted and brief.machines["expander"] is not None)
 
@@ -130,7 +128,7 @@ class _Drawing(Process):
             recovered(self, n, gas, build, **keys) if keys is not None and chosen.kelvin > HOT and cold else build(gas)
         )
         permeate, below = made.permeate, chosen.permeate_pressure
-        if stage.pumps and below.low < 0.99 * brief.discharge and brief.machines["vacuum_pump"] is not None:
+        if stage.pumps and brief.can_pump(stage.role.membrane):
             permeate = self._machine("vacuum_pump", f"vacuum{n}", permeate, _between(brief.discharge, below.high))
         for side in ("rich", "lean"):
             self._send((i, side), permeate if stage.role.port(side) == "permeate" else made.retentate)
@@ -150,7 +148,9 @@ class _Drawing(Process):
         if str(keys.get("material")).lower().endswith(".toml"):  # so that the case can be saved anywhere
             keys["material"] = os.path.realpath(self.brief.folder / keys["material"])
         below = chosen.permeate_pressure
-        if below.low < 0.99 * self.brief.discharge and (not stage.pumps or self.brief.machines["vacuum_pump"] is None):
+        if self.brief.under_vacuum(stage.role.membrane) and not (
+            stage.pumps and self.brief.can_pump(stage.role.membrane)
+        ):
             keys["permeate_pressure"] = _between(min(self.brief.discharge, below.high), below.high)
         return self.membrane(name, gas, **keys)
 

@@ -55,9 +55,10 @@ class Exploration:
         for i, trial in sorted(done.items()):
             layout, old = new[i][0], self.trials.get(new[i][0], trial)
             self.trials[layout] = min(trial, old, key=lambda each: (each["missed"], each["value"]))
+        bars = {stages: self._bar(stages) for stages in range(1, self.brief.max_stages + 1)}
         for i, trial in sorted(done.items()):
             less = None if trial["missed"] else pruned(self.brief, new[i][0], trial)
-            if less and less != new[i][0] and trial["value"] < self._bar(len(less.stages)):
+            if less and less != new[i][0] and trial["value"] < bars[len(less.stages)]:
                 again.append((less, trial["decisions"], 1))
         if again:
             self._try(again)
@@ -70,9 +71,11 @@ class Exploration:
             for layout, trial in self.trials.items()
             if not trial["missed"] and pruned(self.brief, layout, trial) == layout
         ]
-        kept: list[Layout] = []
+        kept, wirings = list[Layout](), list[object]()
         for layout in sorted(sound, key=lambda each: self.trials[each]["value"] + SAME * _parts(each)):
-            kept += [layout] * all(layout.renumbered().wiring != other.renumbered().wiring for other in kept[:40])
+            if (wiring := layout.renumbered().wiring) not in wirings[:40]:
+                kept.append(layout)
+                wirings.append(wiring)
         return [layout for layout in kept if stages in (None, len(layout.stages))]
 
     def _bar(self, stages: int) -> float:
@@ -91,6 +94,7 @@ class Exploration:
                 (known.get(repr(less.wiring), (1e9, 0)) for less in smaller(layout)), default=(1e9, 0)
             ),
         )
+        self.possible += len(every)
         most = MOST_MIXED if self.brief.roles[1:] else ALL_UP_TO
         self.screened += self._try(((_equipped(self.brief, layout), {}, 1) for layout in every[:most]), SCREENING)
 
@@ -112,7 +116,8 @@ class Exploration:
         """The leaders of this size are searched from more starts, and changed, until they stay the leaders."""
         done: set[Layout] = set()
         for width in (BEAM, 2, 1, 1):
-            leaders = [each for each in self.ranked(count)[:width] if self.trials[each]["value"] < self._bar(count)]
+            bar = self._bar(count)
+            leaders = [each for each in self.ranked(count)[:width] if self.trials[each]["value"] < bar]
             if not leaders:  # none meets the targets as it is: perhaps the nearest do with other machines or splits
                 sized = (layout for layout in self.trials if len(layout.stages) == count)
                 leaders = sorted(sized, key=lambda layout: self.trials[layout]["missed"])[: width // 2]
@@ -121,9 +126,7 @@ class Exploration:
             self._try(job for layout in leaders for job in ((layout, {}, 3), *self._changes(layout)))
 
     def explore(self) -> None:
-        counts = range(1, self.brief.max_stages + 1)
-        self.possible = sum(1 for count in counts for _ in plain(count, self.brief.roles))
-        for count in counts:
+        for count in range(1, self.brief.max_stages + 1):
             self._screen(count)
             self._improve(count)
 
