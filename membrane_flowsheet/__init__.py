@@ -21,6 +21,7 @@ __all__ = [
     "VacuumPump",
     "fit",
     "get_solver",
+    "load",
     "optimise",
     "optimize",
     "pareto",
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from .reports.files import save
     from .solvers.interface import get_solver, use_bundled_ipopt
     from .studies.api import fit, optimise, optimize, pareto, simulate, sweep, synthesise, synthesize
+    from .studies.saved import load
     from .units.costing import MembranePlantCosting
     from .units.machines import CompressorTrain, Expander, VacuumPump
     from .units.membrane import GasMembrane
@@ -50,6 +52,7 @@ _HOMES = {
     "reports.files": ("save",),
     "solvers.interface": ("get_solver", "use_bundled_ipopt"),
     "studies.api": ("fit", "optimise", "optimize", "pareto", "simulate", "sweep", "synthesise", "synthesize"),
+    "studies.saved": ("load",),
     "units.costing": ("MembranePlantCosting",),
     "units.machines": ("CompressorTrain", "Expander", "VacuumPump"),
     "units.membrane": ("GasMembrane",),

@@ -26,6 +26,10 @@ def run(capfd, tmp_path, monkeypatch):
     return lambda *arguments: (main(list(map(str, arguments))), *capfd.readouterr())
 
 
+def markup(page):
+    return re.sub(r"(?s)<script( id=\S+| type=\S+)*>(?!\$).*?</script>", "", page)
+
+
 def test_json_is_all_that_reaches_standard_output_even_when_verbose(tmp_path):
     command = [
         sys.executable,
@@ -69,8 +73,8 @@ def test_several_fronts_with_their_files(run):
     }
     assert json.loads(Path("out/result.json").read_text()) == json.loads(out)
     page = Path("out/report.html").read_text(encoding="utf-8")
-    assert page.count("<svg") == 2 and "idaes-pse" in page
-    assert not re.search(r'(src|href)="(?!data:)', page)
+    assert page.count("<option value") == 6 and "idaes-pse" in page
+    assert not re.search(r'(src|href)="(?!data:)', markup(page))
 
 
 def test_one_case_without_a_front_does_not_cost_the_other_its_own(run):
@@ -145,7 +149,8 @@ def test_fit_writes_a_material(run):
 def test_users_text_stays_text(tmp_path):
     case = starter("hydrogen-recovery") | {"name": "<script>$x^$</script>"}
     mf.save(mf.simulate(case), tmp_path)
-    assert "<script" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "$x^$</script" not in (page := (tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert "&lt;script&gt;$x^$" in markup(page) and "<script" not in markup(page)
     mf.save(mf.pareto([case | {"name": "=1+1"}], points=2), tmp_path)
     assert list(csv.reader((tmp_path / "fronts.csv").read_text().splitlines()))[1][0] == "'=1+1"
     cell = openpyxl.load_workbook(tmp_path / "streams.xlsx")["streams"]["A2"]

@@ -8,6 +8,7 @@ from pytest import approx
 
 import membrane_flowsheet as mf
 from membrane_flowsheet.physics.water import latent_heat
+from membrane_flowsheet.reports.subject import subject_of
 from membrane_flowsheet.reports.tables import as_text
 
 R = 8.314462618
@@ -48,7 +49,7 @@ def test_heat_that_is_asked_for_is_shown_by_unit():
     unit = {"type": "compressor", "stages": 1, "outlet_pressure": "2 bar", "inlet_temperature": "30 degC"}
     result = mf.simulate(through(unit, 15, 1, {"Ar": 1}))
     assert result.units.loc["unit", "heating_W"] == approx(25 * R * 15)
-    assert "charged" in result.warnings[0] and " heating " in as_text(result).partition("Units")[2]
+    assert "charged" in result.warnings[0] and " heating " in as_text(subject_of(result)).partition("Units")[2]
 
 
 def test_warming_a_sweep_is_owned_up_to():

@@ -24,7 +24,7 @@ ORDER = [
         "designs",
         "process",
     ),
-    *("equipment", "plant", "reading", "units", "physics", "solvers", "compiled", "errors", "__version__"),
+    *("equipment", "plant", "reading", "units", "physics", "solvers", "compiled", "display", "errors", "__version__"),
 ]
 
 

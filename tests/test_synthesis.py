@@ -4,6 +4,7 @@ import json
 import tomllib
 
 import pytest
+from geometry import assert_legible
 from helpers import ROOT, assert_balanced, flows, module, solved, starter
 from hypothesis import given
 from hypothesis import strategies as st
@@ -56,6 +57,10 @@ def test_a_saved_design_is_a_case_that_optimise_reproduces(biogas, folder):
     assert {"design-1.toml", "design-1.svg", "designs.csv", "report.html"} <= {
         path.name for path in mf.save(biogas, folder)
     }
+    opened = mf.load(folder)
+    assert opened.to_dict() == biogas.to_dict() and opened.best_by_stages[1].stages == 1
+    for i, design in enumerate(opened.designs, 1):
+        assert_legible((folder / f"design-{i}.svg").read_text(encoding="utf-8"), design.to_dict()["connections"])
     again = mf.optimise(mf.Process.load(folder / "design-1.toml"), objective="cost")
     assert again.metrics == pytest.approx(biogas.designs[0].metrics, rel=1e-4)
 

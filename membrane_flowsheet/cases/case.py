@@ -16,16 +16,30 @@ from ..process.basis import FLOWSHEET_KEYS, SHARED_KEYS, empty_plant
 from ..process.builder import Process
 from ..process.wiring import assembled, read_flowsheet
 from ..reading.files import Document, plain_data, read_toml
+from ..reading.keys import TABLE, TEXT, Key, Keys
 from ..reading.table import Table, mapping, tidy
 from .overrides import lay_over
 from .ready import read_design
 
 CaseLike = str | os.PathLike[str] | Mapping[str, object] | Process
-FORMS = {
-    "design": ("design", "parameters", "prices", "targets"),
+FORMS: dict[str, Keys] = {
+    "design": {
+        "design": Key(TEXT, ", ".join(f"`{name}`" for name in DESIGNS), required=True),
+        "parameters": Key(TABLE, "Its basis, and the settings of its units"),
+        **{key: FLOWSHEET_KEYS[key] for key in ("prices", "targets")},
+    },
     "flowsheet": FLOWSHEET_KEYS,
-    "synthesis": ("synthesis", "feeds", "targets", "accounting", "prices", "avoid_freezing"),
-    "module": ("feed", "membrane", "sweep"),
+    "synthesis": {
+        "synthesis": Key(TABLE, "What may be built", required=True),
+        "feeds": FLOWSHEET_KEYS["feeds"]._replace(meaning="One feed"),
+        "targets": FLOWSHEET_KEYS["targets"]._replace(meaning="On the `product` or the `waste`", required=True),
+        **{key: FLOWSHEET_KEYS[key] for key in ("accounting", "prices", "avoid_freezing")},
+    },
+    "module": {
+        "feed": Key(TABLE, "The keys of a feed", required=True),
+        "membrane": Key(TABLE, "The keys of a membrane", required=True),
+        "sweep": Key(TABLE, "The keys of a feed. Its temperature and its pressure may be left out"),
+    },
 }
 
 

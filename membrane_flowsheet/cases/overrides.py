@@ -105,7 +105,7 @@ def _recount(membrane: Document, path: list[str], value: object) -> None:
     fibres = next((table for key, table in membrane.items() if tidy(key) == "fibres" and isinstance(table, dict)), {})
     words = [*map(tidy, path), *(map(tidy, value) if isinstance(value, dict) else ())]
     counts = words[0] == "fibres" and "count" in words
-    for table, names in ((fibres, ("count",) * (words[0] in SIZES)), (membrane, SIZES * counts)):
+    for table, names in ((fibres, ("count",) * (words[0] in SIZES)), (membrane, SIZES if counts else ())):
         for old in [key for key in table if tidy(key) in names]:
             del table[old]
 

@@ -18,8 +18,8 @@ from ..reading.files import Document
 from ..reading.limits import whole_number
 from ..reading.membranes import read_pattern
 from ..reading.quantities import quantity, written
-from ..reading.settings import settings_in
-from ..reading.table import Table, mapping, switch, tidy
+from ..reading.settings import Setting, settings_in
+from ..reading.table import SIZE_KINDS, Table, mapping, switch, tidy
 
 FRACTIONS = {
     "CO2": "co2_fraction",
@@ -77,20 +77,32 @@ def _basis(table: Table) -> SimpleNamespace:
     return p
 
 
+def _pinned(pins: Table, key: str, given: object, old: Setting) -> object:
+    """A decision keeps the bounds that are not given afresh, and its start as far as the new ones allow."""
+    if leader_of(given) is not None:
+        return given
+    if isinstance(given, Mapping) and old.free and old.kind not in SIZE_KINDS:
+        ends = {"min": old.low, "max": old.high}
+        given = {**given, **{end: written(x, old.kind, 17) for end, x in ends.items() if end not in map(tidy, given)}}
+    new = pins.setting_of(given, key, old.kind)
+    if isinstance(given, Mapping) and new.start is None and (held := old.start if old.free else old.value):
+        nearest = [text for end, text in given.items() if tidy(end) == ("min" if held <= new.low else "max")]
+        return {**given, "start": written(held, old.kind, 17) if new.low < held < new.high else nearest[0]}
+    return given
+
+
 def _pin(table: Document, plant: Plant, unit: str, given: object, top: Table) -> None:
-    """Fix, or bound afresh, settings of one unit. A decision keeps its start, as far as its new bounds allow."""
+    """Fix, start or bound afresh the settings of one unit."""
     settings = {s.key.partition(".")[2]: s for s in settings_in(plant.units[unit]) if not s.hidden}
-    pins = top.inner(given, f"parameters.{unit}", [key for key in settings if "." not in key])
+    keys = [key for key in settings if "." not in key] + ["fractions"] * ("fractions" in table)
+    pins = top.inner(given, f"parameters.{unit}", keys)
     for key, value in pins.data.items():
-        if leader_of(value) is not None:
-            table[key] = value
+        if key != "fractions":
+            table[key] = _pinned(pins, key, value, settings[key])
             continue
-        old, new = settings[key], pins.setting(key, settings[key].kind)
-        if isinstance(value, Mapping) and new.start is None and (held := old.start if old.free else old.value):
-            ends = {end: given for end, given in value.items() if tidy(end) == ("min" if held <= new.low else "max")}
-            start = written(held, old.kind, 17) if new.low < held < new.high else next(iter(ends.values()))
-            value = {**value, "start": start}
-        table[key] = value
+        table[key] = shares = dict(mapping(table[key], key))
+        for stream, share in pins.table(key, shares).data.items():
+            shares[stream] = _pinned(pins, f"{key}.{stream}", share, settings[f"{key}.{stream}"])
 
 
 def read_design(top: Table, case: Document, costed: bool) -> Plant:

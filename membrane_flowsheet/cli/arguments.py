@@ -26,7 +26,7 @@ def parser() -> Parser:
 
     def command(name: str, summary: str, *aliases: str, solves: bool = True) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, aliases=aliases, help=summary, description=summary, allow_abbrev=False)
-        sub.set_defaults(run=name, set=[], solver=None)
+        sub.set_defaults(run=name, set=[], solver=None, units="case")
         if solves and name != "doctor":
             sub.add_argument("case", metavar="CASE", nargs="+" if name == "pareto" else None, help=CASE)
             sub.add_argument(
@@ -36,6 +36,12 @@ def parser() -> Parser:
             sub.add_argument("--solver", metavar="NAME", help="auto (the default), bundled, or an IPOPT executable")
         sub.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
         sub.add_argument("--out", metavar="DIR", help="the folder for the files: tables, charts and an HTML report")
+        if name not in ("new", "doctor"):
+            sub.add_argument(
+                "--units",
+                metavar="NAME",
+                help="of tables, charts and the report: metric, si, us, or case (the default: as the case was written)",
+            )
         sub.add_argument("--verbose", action="store_true", help="show the solver's log on standard error")
         return sub
 
@@ -107,6 +113,8 @@ def parser() -> Parser:
     )
     fit.add_argument("--balance", metavar="GAS", help="the gas that was not analysed")
     fit.add_argument("--sheet", metavar="NAME", help="of a workbook")
+    report = command("report", "open saved results, and set several side by side", solves=False)
+    report.add_argument("paths", metavar="PATH", nargs="+", help="a result.json, or the folder that holds one")
     new = command("new", "write a commented starter case, or list them", solves=False)
     new.add_argument("starter", metavar="NAME", nargs="?", help="leave it out to list the starters")
     new.add_argument("file", metavar="FILE", nargs="?", help="where to write it (default: NAME.toml)")

@@ -18,6 +18,7 @@ from .arguments import parser
 from .start_up import hasten
 
 if TYPE_CHECKING:
+    from ..reports.subject import Reportable
     from ..studies.results import Outcome
 
 Output = tuple[Mapping[str, object], str, int]  # the JSON document, the text, and the exit status
@@ -53,6 +54,40 @@ def _study(a: Namespace) -> "Outcome":
     return study(**{name: given[name] for name in signature(study).parameters})
 
 
+def _presented(result: "Reportable", a: Namespace) -> str:
+    """Gives its warnings, writes its files, and returns its tables."""
+    from ..reports.subject import subject_of
+    from ..reports.tables import as_text
+
+    subject = subject_of(result, a.units)
+    for warning in subject.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if a.out:
+        from ..reports.files import save
+
+        written = save(result, a.out, units=a.units)
+        print(f"Wrote {', '.join(path.name for path in written)} in {a.out}", file=sys.stderr)
+    return "" if a.json else as_text(subject)
+
+
+def _report(a: Namespace) -> Output:
+    """Results that have one name are told apart by their paths."""
+    from ..studies.saved import load
+
+    results = {path: load(path) for path in dict.fromkeys(a.paths)}
+    [only, *others] = results.values()
+    names = [
+        each.name
+        for result in results.values()
+        for each in (result.values() if isinstance(result, Mapping) else [result])
+    ]
+    labelled = results if len({*names}) < len(names) else [*results.values()]
+    text = _presented(labelled if others else only, a)
+    if not a.out:
+        print("Add --out DIR for the HTML report and the files.", file=sys.stderr)
+    return {path: result.to_dict() for path, result in results.items()} if others else only.to_dict(), text, 0
+
+
 def _run_study(a: Namespace) -> Output:
     try:
         result, interrupted = _study(a), False
@@ -60,20 +95,13 @@ def _run_study(a: Namespace) -> Output:
         if not hasattr(interrupt, "result"):
             raise
         result, interrupted = interrupt.result, True
-    from ..reports.tables import as_text
-
-    for warning in result.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
-    if a.out:
-        from ..reports.files import save
-
-        print(f"Wrote {', '.join(path.name for path in save(result, a.out))} in {a.out}", file=sys.stderr)
-    elif a.run == "fit":
+    text = _presented(result, a)
+    if a.run == "fit" and not a.out:
         print("Add --out DIR for a material file and the plots.", file=sys.stderr)
     statuses = {each.status for each in (result.values() if isinstance(result, Mapping) else [result])}
     # A sweep is meant to cross into what is impossible, and a synthesis to stop at its time limit.
     failed = "failed" in statuses or ("incomplete" in statuses and a.run not in ("sweep", "synthesise"))
-    return result.to_dict(), "" if a.json else as_text(result), INTERRUPTED if interrupted else int(failed)
+    return result.to_dict(), text, INTERRUPTED if interrupted else int(failed)
 
 
 def _new(a: Namespace) -> Output:
@@ -88,7 +116,7 @@ def _new(a: Namespace) -> Output:
     if os.path.lexists(path):
         raise InputError(f"{path} exists already. Give another file name, or remove it.")
     prepare(path.parent)
-    study = "synthesise" if "[synthesis]" in text else "simulate"
+    study = "synthesise" if "[synthesis]" in text else "simulate" if "[membrane]" in text else "optimise"
     return {"written": str(write(path, text))}, f"Wrote {path}. Try: membrane-flowsheet {study} {path}", 0
 
 
@@ -106,13 +134,16 @@ def _doctor(a: Namespace) -> Output:
 def _outcome(arguments: list[str]) -> Output:
     a = parser().parse_args(arguments or ["--help"])
     hasten()
+    from ..reports.units import read_system
+
+    a.units = read_system(a.units)
     if a.verbose:
         logging.getLogger("membrane_flowsheet").setLevel(logging.DEBUG)
         logging.getLogger("membrane_flowsheet").addHandler(logging.StreamHandler(sys.stderr))
     if a.out:
         prepare(Path(a.out))
     with contextlib.redirect_stdout(sys.stderr):  # IDAES and IPOPT log to standard output
-        return {"new": _new, "doctor": _doctor}.get(a.run, _run_study)(a)
+        return {"new": _new, "doctor": _doctor, "report": _report}.get(a.run, _run_study)(a)
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -13,6 +13,7 @@ from ..plant.drawing import Drawing, Outlet, Quantity, Value
 from ..plant.plant import Plant
 from ..plant.site import Draw, Site
 from ..plant.unit import Figures, Unit
+from ..reading.keys import Key
 from ..reading.settings import Setting
 from ..reading.table import Table
 from .heater import dropped, hold_drop, read_drop
@@ -55,8 +56,16 @@ class Exchanger(Unit, names=("exchanger", "heat_exchanger"), add=add):
     coefficient: Setting
     drops: dict[str, Setting | None]  # by side
 
+    keys = {
+        "duty": Key("power", "With none, it is a decision"),
+        "approach": Key("temperature difference", "The least, anywhere along it", "10 K"),
+        "coefficient": Key("heat transfer coefficient", "Overall. It gives the area", "50 W/(m^2 K)"),
+        "pressure_drop": Key("pressure difference", "Of each side", 0),
+        "hot_pressure_drop": Key("pressure difference", "Of the hot side, in place of `pressure_drop`"),
+        "cold_pressure_drop": Key("pressure difference", "The same for the cold side"),
+    }
     inlets, outlets = ("hot_inlet", "cold_inlet"), ("hot_outlet", "cold_outlet")
-    fill, takes_liquid = "#fde0c5", True
+    takes_liquid = True
 
     @classmethod
     def read(cls, table: Table, plant: Plant) -> Self:

@@ -9,6 +9,7 @@ from ..plant.plant import Plant
 from ..plant.site import Site
 from ..plant.unit import Unit
 from ..reading.feeds import read_gas
+from ..reading.keys import Key
 from ..reading.settings import Setting
 from ..reading.table import Table
 
@@ -37,6 +38,13 @@ class Feed(Unit, names=("feed",), add=add):
     pressure: Setting
     fractions: dict[str, Setting]  # of the gases that it holds
 
+    keys = {
+        "flow": Key("flow", "By mole, mass or standard volume. It may be zero, if another feed's is not"),
+        "pressure": Key("pressure", "Absolute or gauge", required=True),
+        "temperature": Key("temperature", "As it enters", required=True),
+        "composition": Key("fraction for each gas", 'All by mole or all by mass. One gas may be `"balance"`'),
+        "flows": Key("flow for each gas", "In place of `flow` and `composition`"),
+    }
     inlets = ()
 
     @classmethod

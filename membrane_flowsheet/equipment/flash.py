@@ -15,6 +15,7 @@ from ..plant.drawing import Drawing, Outlet, Value
 from ..plant.plant import Plant
 from ..plant.site import Draw, Site
 from ..plant.unit import Figures, Unit
+from ..reading.keys import Key
 from ..reading.settings import Setting
 from ..reading.table import Table
 
@@ -41,8 +42,12 @@ class FlashDrum(Unit, names=("flash", "flash_drum"), add=add):
     temperature: Setting | None
     pressure: Setting | None
 
+    keys = {
+        "temperature": Key("temperature", "With none, it is adiabatic"),
+        "pressure": Key("pressure", "With none, it has its inlet's"),
+    }
     outlets = ("vapour", "liquid")
-    fill, takes_power, takes_liquid, parts_phases = "#e4dcf1", True, True, True
+    takes_power, takes_liquid, parts_phases = True, True, True
 
     @classmethod
     def read(cls, table: Table, plant: Plant) -> Self:

@@ -17,6 +17,7 @@ from ..plant.drawing import Drawing, Outlet, Quantity, Value
 from ..plant.plant import Plant
 from ..plant.site import Site
 from ..plant.unit import Figures, Unit
+from ..reading.keys import SWITCH, Key
 from ..reading.quantities import is_zero, quantity
 from ..reading.settings import Setting
 from ..reading.table import Table
@@ -100,7 +101,14 @@ class Heater(Unit, names=("heater", "cooler"), add=add):
     knockout: bool
     drop: Setting | None
 
-    fill, takes_power, takes_liquid = "#fde0c5", True, True
+    keys = {
+        "outlet_temperature": Key("temperature", "Heating, and cooling below ambient, are charged", required=True),
+        "knockout": Key(
+            SWITCH, "Drain the water that is above its vapour pressure. The duty includes the latent heat", False
+        ),
+        "pressure_drop": Key("pressure difference", "From inlet to outlet", 0),
+    }
+    takes_power, takes_liquid = True, True
 
     @classmethod
     def read(cls, table: Table, plant: Plant) -> Self:

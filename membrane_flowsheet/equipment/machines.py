@@ -16,6 +16,7 @@ from ..plant.drawing import Drawing, Outlet, Value
 from ..plant.plant import Plant
 from ..plant.site import Draw, Site
 from ..plant.unit import Figures, Unit
+from ..reading.keys import SWITCH, WHOLE, Key, Keys
 from ..reading.limits import whole_number
 from ..reading.settings import Setting
 from ..reading.table import Table
@@ -26,6 +27,13 @@ if TYPE_CHECKING:
 
 DENSE_CO2 = 50 * BAR
 NO_CEILING = 3000.0  # K
+KEYS = {
+    "outlet_pressure": Key("pressure", "There is no aftercooler", "1 atm"),
+    "inlet_temperature": Key("temperature", "Before every stage. With none, the gas is only cooled, towards ambient"),
+    "efficiency": Key("fraction", "Isentropic, of each stage", 0.85),
+    "stages": Key(WHOLE, "Of equal ratio", 1),
+    "knockout": Key(SWITCH, "Drain the water that condenses before each stage", False),
+}
 
 
 def add_compressor(
@@ -62,18 +70,18 @@ class Machine(Unit):
     stages: int
     knockout: bool
 
-    fill, takes_power = "#d6e4f5", True
+    keys: ClassVar[Keys] = KEYS
+    takes_power = True
     expands: ClassVar[bool] = False
-    usual: ClassVar[tuple[int, float | None]] = 1, ATMOSPHERE  # stages and outlet pressure
     section: ClassVar[str]  # its IDAES unit
 
     @classmethod
     def read(cls, table: Table, plant: Plant) -> Self:
         return cls(
-            table.setting("outlet_pressure", "pressure", cls.usual[1]),
+            table.setting("outlet_pressure", "pressure", None if cls.keys["outlet_pressure"].required else ATMOSPHERE),
             table.setting("inlet_temperature", "temperature") if "inlet_temperature" in table else None,
             table.setting("efficiency", "fraction", 0.85),
-            whole_number(table.field("stages"), table.get("stages", cls.usual[0]), "stages"),
+            whole_number(table.field("stages"), table.get("stages", cls.keys["stages"].default), "stages"),
             table.switch("knockout"),
         )
 
@@ -174,7 +182,11 @@ class Machine(Unit):
 
 
 class Compressor(Machine, names=("compressor", "compressor_train"), add=add_compressor):
-    section, usual = "CompressorTrain", (3, None)
+    section = "CompressorTrain"
+    keys = KEYS | {
+        "outlet_pressure": KEYS["outlet_pressure"]._replace(default=None, required=True),
+        "stages": KEYS["stages"]._replace(default=3),
+    }
 
 
 class VacuumPump(Machine, names=("vacuum_pump",), add=add_vacuum_pump):
@@ -183,3 +195,6 @@ class VacuumPump(Machine, names=("vacuum_pump",), add=add_vacuum_pump):
 
 class Expander(Machine, names=("expander", "turbine"), add=add_expander):
     section, expands = "Expander", True
+    keys = KEYS | {
+        "inlet_temperature": Key("temperature", "Before every stage. With none, it takes the gas as it comes")
+    }

@@ -23,8 +23,9 @@ from ..plant.drawing import Drawing, Outlet, Quantity, Value
 from ..plant.plant import Plant
 from ..plant.site import Draw, Site
 from ..plant.unit import Figures, Unit
-from ..reading.materials import read_bound, read_material
-from ..reading.membranes import read_effects, read_fibres, read_pattern, read_size
+from ..reading.keys import TABLE, TEXT, Key
+from ..reading.materials import EFFECT_KEYS, MATERIAL_KEYS, read_bound, read_material
+from ..reading.membranes import SIZES, read_effects, read_fibres, read_pattern, read_size
 from ..reading.settings import Setting
 from ..reading.table import Table, choice
 from . import membrane_results
@@ -97,8 +98,35 @@ class Membrane(Unit, names=("membrane",), add=add):
     bound: Bound | None  # that gives one permeance from another
     sweep_pressure: Setting | None = None  # that of a module's sweep, where it was left to be found
 
+    keys = {
+        "pattern": Key(TEXT, "`countercurrent`, `cocurrent`, `crossflow` or `mixed`", "countercurrent"),
+        **SIZES,
+        "permeate_pressure": Key(
+            "pressure", "At the permeate's outlet. With a sweep it may be left out, and is then the sweep's"
+        ),
+        "material": Key(
+            TEXT, "A name in the library, or a `.toml` file such as `fit` writes, by its path from the case"
+        ),
+        **MATERIAL_KEYS,
+        "upper_bound": Key(
+            TEXT, 'A pair such as `"CO2/N2"`, whose slower gas follows from Robeson\'s bound at that `thickness`'
+        ),
+        "knudsen": Key(
+            "permeance of one gas", "Defects: each gas with no permeance crosses in Knudsen's ratio to this"
+        ),
+        "fibres": Key(TABLE, "Hollow fibres, for the pressure drop in their bores"),
+        "module_area": Key("area", "Of one module. The result is then also given in whole modules"),
+        "pinch_margin": Key(
+            "number",
+            "For a metal in a flowsheet: its gas's least pressure in the retentate, over the permeate pressure",
+        ),
+        "thermal": Key(
+            TEXT, "`isothermal`, at its feed's temperature; or `adiabatic`, in which a real gas cools", "isothermal"
+        ),
+        **EFFECT_KEYS,
+        "film_coefficient": Key("speed", "Of mass transfer on the feed side, for polarisation"),
+    }
     inlets, outlets, optional = ("feed", "sweep"), ("retentate", "permeate"), ("sweep",)
-    fill = "#cfe8cf"
 
     @classmethod
     def read(cls, table: Table, plant: Plant) -> Self:

@@ -10,6 +10,7 @@ from ..plant.drawing import Drawing, Outlet, Value
 from ..plant.plant import Plant
 from ..plant.site import Draw, Site
 from ..plant.unit import Unit
+from ..reading.keys import Key
 from ..reading.settings import Setting
 from ..reading.table import Table, mapping
 
@@ -33,6 +34,11 @@ class Splitter(Unit, names=("splitter",), add=add):
     fractions: dict[str, Setting]  # by port, for the outlets that can carry gas
     rest: str
 
+    keys = {
+        "fractions": Key(
+            "fraction for each stream", "Name all its outlet streams but one, which takes the rest", required=True
+        ),
+    }
     many, takes_liquid = "outlet", True
 
     @classmethod

@@ -10,6 +10,7 @@ from ..plant.drawing import Drawing, Outlet, Value
 from ..plant.plant import Plant
 from ..plant.site import Draw, Site
 from ..plant.unit import Figures, Unit
+from ..reading.keys import Key
 from ..reading.settings import Setting
 from ..reading.table import Table
 
@@ -26,6 +27,9 @@ def add(p: Drawing, name: str, inlet: Outlet, *, outlet_pressure: Value) -> Outl
 class Valve(Unit, names=("valve",), add=add):
     outlet_pressure: Setting
 
+    keys = {
+        "outlet_pressure": Key("pressure", "At most its inlet's", required=True),
+    }
     takes_liquid = True
 
     @classmethod

@@ -9,16 +9,21 @@ from ..physics import gases
 from ..physics.arithmetic import Term
 from ..physics.thermo import State
 from ..physics.water import dew_point
+from ..reading.keys import Key
 from ..reading.quantities import kind_of, written
 from ..reading.settings import Setting
 from ..reading.table import Table, mapping
 
 PLAIN = ("flow", "pressure", "temperature")
-SPECIFICATION_KEYS = (
-    *(f"{side}_{what}" for what in ("fraction", *PLAIN) for side in ("max", "min")),
-    "ratio",
-    "max_dew_point",
-)
+SPECIFICATION_KEYS = {
+    "max_fraction": Key("fraction for each gas", "By mole. It is met to 1e-6 of itself"),
+    "min_fraction": Key("fraction for each gas", "The same"),
+    **{f"{side}_{what}": Key(what, "Of the whole stream") for what in PLAIN for side in ("max", "min")},
+    "ratio": Key(
+        "number for each pair", 'By mole, and met exactly; or a range, as in `{ "H2/CO" = { min = 1.9, max = 2.1 } }`'
+    ),
+    "max_dew_point": Key("temperature", "Of water, at the stream's pressure"),
+}
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from ..errors import InputError, SolveError, suggest
 from ..physics import gases
 from ..physics.arithmetic import Term
 from ..physics.thermo import State
+from ..reading.keys import SWITCH, TEXT, Key
 from ..reading.settings import Setting
 from ..reading.table import Table
 from .books import Limit, share_limit
@@ -18,7 +19,14 @@ from .specifications import SPECIFICATION_KEYS, Specification, read_specificatio
 if TYPE_CHECKING:
     from .plant import Plant
 
-TARGET_KEYS = ("stream", "gas", "purity", "recovery", "relax_purity", *SPECIFICATION_KEYS)
+TARGET_KEYS = {
+    "stream": Key(TEXT, "Its name. In a ready design or a synthesis it is by default the product"),
+    "gas": Key(TEXT, "The first target that has one names the product, which figures per tonne refer to"),
+    "purity": Key("fraction", "The least mole fraction of that gas"),
+    "recovery": Key("fraction", "The least share of all that is fed of it"),
+    "relax_purity": Key(SWITCH, "If a purity is out of reach, settle for 0.1 point below the most that is not", False),
+    **SPECIFICATION_KEYS,
+}
 
 
 @dataclass(frozen=True)

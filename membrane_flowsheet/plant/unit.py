@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from ..physics.thermo import State
+from ..reading.keys import Keys
 from ..reading.settings import Setting
 from ..reading.table import Table
 from .books import Books
@@ -24,7 +25,8 @@ class Unit:
     """A subclass's fields are its settings. `run` and `account` are written on terms, so they serve every form."""
 
     type: ClassVar[str]
-    keys: ClassVar[tuple[str, ...]]
+    keys: ClassVar[Keys] = {}  # of its table in a case
+    add: ClassVar[Callable[..., object]]
     inlets: ClassVar[tuple[str, ...]] = ("inlet",)
     outlets: ClassVar[tuple[str, ...]] = ("outlet",)
     optional: ClassVar[tuple[str, ...]] = ()  # ports that need no stream
@@ -32,13 +34,13 @@ class Unit:
     takes_power: ClassVar[bool] = False
     takes_liquid: ClassVar[bool] = False  # so that an outlet may hold both phases
     parts_phases: ClassVar[bool] = False  # its outlets are a vapour and a liquid
-    fill: ClassVar[str] = "#eee"  # of its symbol in a diagram
 
     def __init_subclass__(cls, names: tuple[str, ...] = (), add: Callable[..., object] | None = None) -> None:
-        """The first of `names` is its `type`. `add` is the builder's method, whose keywords are its keys in a case."""
+        """The first of `names` is its `type`. `add` is the builder's method, whose keywords are its `keys`."""
         if names and add:
             parameters = inspect.signature(add).parameters.values()
-            cls.type, cls.keys = names[0], tuple(p.name for p in parameters if p.kind is p.KEYWORD_ONLY)
+            assert [*cls.keys] == [p.name for p in parameters if p.kind is p.KEYWORD_ONLY], f"the keys of {names[0]}"
+            cls.type, cls.add = names[0], add
             KINDS.update(dict.fromkeys(names, cls))
 
     @classmethod

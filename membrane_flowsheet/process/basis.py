@@ -7,6 +7,7 @@ from dataclasses import replace
 from ..errors import InputError
 from ..physics.prices import ALL_PRICES, COST_YEAR, PRICES, SETS, PriceSet
 from ..plant.plant import Plant
+from ..reading.keys import SWITCH, TABLE, TEXT, WHOLE, Key
 from ..reading.limits import whole_number
 from ..reading.materials import check_version
 from ..reading.properties import read_properties
@@ -14,8 +15,40 @@ from ..reading.quantities import quantity, split
 from ..reading.settings import Setting
 from ..reading.table import Table, choice
 
-SHARED_KEYS = ("name", "format_version", "mesh", "properties")
-FLOWSHEET_KEYS = ("feeds", "units", "streams", "targets", "accounting", "prices", "avoid_freezing")
+SHARED_KEYS = {
+    "name": Key(TEXT, "For the results. With none, it is the file's"),
+    "format_version": Key(WHOLE, "Of the case file", 1),
+    "mesh": Key(TABLE, "How finely membranes are discretised"),
+    "properties": Key(TABLE, "The gas model; or only its name, as text"),
+}
+FLOWSHEET_KEYS = {
+    "feeds": Key("table for each name", "The gases that enter", required=True),
+    "units": Key("table for each name", "Each has a `type`, and the keys of that type", required=True),
+    "streams": Key("text for each name", '`"source -> target"`, as in `"stage.permeate -> out"`', required=True),
+    "targets": Key("table, or a list of them", "What streams must meet"),
+    "accounting": Key(TABLE, "How heat is charged"),
+    "prices": Key(TABLE, "With this, even empty, results include costs"),
+    "avoid_freezing": Key(SWITCH, "An optimum keeps all its gas above the frost point of CO2", False),
+}
+MESH_KEYS = {
+    "elements": Key(WHOLE, "Of each membrane. With none, they are added until the tolerance is met"),
+    "tolerance": Key(
+        "number", "On the estimated error, from 1e-10 to 0.01. A target on a trace tightens the default", 1e-6
+    ),
+}
+ACCOUNTING_KEYS = {
+    "ambient_temperature": Key("temperature", "Cooling down to this is free", "30 degC"),
+    "heat_efficiency": Key("fraction", "Heating and chilling cost their duty over this", 0.85),
+    "plant_output": Key("power", "Of the power station, for the energy penalty"),
+}
+PRICE_KEYS = {
+    "set": Key(TEXT, f"A study's prices in place of ours: {' or '.join(f'`{name}`' for name in SETS)}"),
+    "year": Key(WHOLE, "Of the dollars that prices and results are in", COST_YEAR),
+    **{
+        key: Key(price.unit or "number", price.meaning, price.value if key in PRICES else None)
+        for key, price in ALL_PRICES.items()
+    },
+}
 
 
 def _price(table: Table, key: str, default: float, year: int) -> Setting:
@@ -52,8 +85,8 @@ def _prices(table: Table) -> tuple[dict[str, Setting], int]:
 
 def empty_plant(top: Table, name: str, case: Mapping[str, object], costed: bool = False) -> Plant:
     mesh, prices = (
-        top.table("mesh", ("elements", "tolerance"), {}),
-        top.table("prices", (*ALL_PRICES, "set", "year"), {}),
+        top.table("mesh", MESH_KEYS, {}),
+        top.table("prices", PRICE_KEYS, {}),
     )
     check_version(top)
     plant = Plant(str(top.get("name", name)), thermo=read_properties(top), notes=top.notes, case=case)

@@ -8,9 +8,11 @@ from typing import Self
 
 import tomli_w
 
+from ..display import Displayed
 from ..equipment import Equipment
 from ..errors import InputError, suggest
 from ..plant.drawing import Outlet, Quantity, checked
+from ..plant.plant import Plant
 from ..reading.files import Document, plain_data, prepare, read_toml, write
 from ..reading.table import Table, mapping, switch, tidy
 from .basis import FLOWSHEET_KEYS, SHARED_KEYS, empty_plant
@@ -35,7 +37,7 @@ class Recycle(Outlet):
 
 
 @checked
-class Process(Equipment):
+class Process(Equipment, Displayed):
     """Each method adds a unit and returns the streams that leave it. Every study takes a `Process` as its case.
 
     Keywords are the keys of a case file. They take text with units or pint quantities, and `Free` for a decision.
@@ -115,7 +117,7 @@ class Process(Equipment):
 
     def _check(self) -> None:
         if self._checks_each_step:
-            _read(self._document(), False)
+            plant_so_far(self)
 
     def to_dict(self) -> Document:
         """As the tables of a case file."""
@@ -166,9 +168,14 @@ class Process(Equipment):
         return f"<Process '{self.name}': {', '.join([*self._tables['feeds'], *self._tables['units']]) or 'empty'}>"
 
 
-def _read(document: Document, whole: bool, folder: Path = Path()) -> None:
+def _read(document: Document, whole: bool, folder: Path = Path()) -> Plant:
     top = Table(document, "", (*SHARED_KEYS, *FLOWSHEET_KEYS), [], folder)
-    read_flowsheet(top, replace(empty_plant(top, "process", document), whole=whole))
+    return read_flowsheet(top, replace(empty_plant(top, "process", document), whole=whole))
+
+
+def plant_so_far(process: Process) -> Plant:
+    """It may lack feeds, or have recycles open."""
+    return _read(process._document(), False)
 
 
 def _move_materials(document: Mapping[str, object], moved: Callable[[str], str | Path]) -> None:

@@ -13,6 +13,7 @@ from ..plant.unit import KINDS, Unit
 from ..reading.limits import check_limit
 from ..reading.properties import check_properties
 from ..reading.table import Table, choice, mapping
+from .basis import ACCOUNTING_KEYS, MESH_KEYS
 from .sharing import resolve, tied
 
 LEAVES = "out"
@@ -123,10 +124,10 @@ def read_flowsheet(top: Table, plant: Plant, paths: Mapping[str, str] | None = N
             if group == "units":
                 every = top.inner(data, path, ["type", *{key: 0 for each in KINDS.values() for key in each.keys}])
                 kind = KINDS[choice(every.get("type"), every.field("type"), [key for key in KINDS if key != "feed"])]
-            tables[name] = kind, top.inner(data, path, ("type",) * (group == "units") + kind.keys)
+            tables[name] = kind, top.inner(data, path, [*["type"] * (group == "units"), *kind.keys])
     listed = top.get("targets", [])
     targets = [top.inner(t, "targets", TARGET_KEYS) for t in (listed if isinstance(listed, list) else [listed])]
-    accounting = top.table("accounting", ("ambient_temperature", "heat_efficiency", "plant_output"), {})
+    accounting = top.table("accounting", ACCOUNTING_KEYS, {})
     kinds = {name: kind for name, (kind, _) in tables.items()}
     plant = replace(
         plant,
@@ -146,6 +147,6 @@ def read_flowsheet(top: Table, plant: Plant, paths: Mapping[str, str] | None = N
     for i, table in enumerate(targets, 1):
         table.owner = f"targets.{i}"
         plant.targets.append(Target.read(table, plant))
-    if "tolerance" not in top.table("mesh", ("elements", "tolerance"), {}):  # a trace that is left must be resolved too
+    if "tolerance" not in top.table("mesh", MESH_KEYS, {}):  # a trace that is left must be resolved too
         plant = replace(plant, mesh_tolerance=plant.mesh_tolerance * min(max(50 * replace(plant).keenest, 1e-2), 1))
     return tied(plant, leaders)

@@ -22,11 +22,11 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: str = "bytes in a file") -> bytes:
     try:
         if not path.is_file():
             raise InputError(f"{path}: {'not a file' if path.exists() else 'there is no such file'}. Check the path.")
-        check_limit(str(path), os.stat(path).st_size, "bytes in a file")
+        check_limit(str(path), os.stat(path).st_size, limit)
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from None

@@ -5,6 +5,7 @@ from ..physics.constants import MAX_ELEMENTS
 
 LIMITS = {
     "bytes in a file": 10_000_000,
+    "bytes in a saved result": 1_000_000_000,
     "gases": 50,
     "units": 200,
     "stages": 20,

@@ -9,15 +9,38 @@ from ..physics.library import LIBRARY, Material, knudsen, tabulated
 from ..physics.robeson import BOUNDS, Bound
 from ..physics.transport import LAWS, Permeance
 from .files import read_toml
+from .keys import SWITCH, TABLE, TEXT, WHOLE, Key
 from .quantities import is_zero, kind_of, quantity
 from .settings import Setting
 from .table import Table, choice, is_decision, mapping
 
-MATERIAL_KEYS = ("permeance", "permeability", "thickness", "activation_energy", "reference_temperature")
-FILE_KEYS = (
-    *(*MATERIAL_KEYS, "format_version", "source", "area", "length", "area_is_nominal"),
-    *("dual_mode", "plasticisation", "properties", "uncertainty"),
-)
+MATERIAL_KEYS = {
+    "permeance": Key(
+        "permeance for each gas", "With `Pa^0.5` in its unit, the law is Sieverts'. It may be a table by temperature"
+    ),
+    "permeability": Key("permeability for each gas", "In place of a permeance, with `thickness`"),
+    "thickness": Key("length", "Of the selective layer. It also rescales a material that has one"),
+    "activation_energy": Key("molar energy for each gas", "Of its permeance, by Arrhenius' law"),
+    "reference_temperature": Key("temperature", "At which the permeances with an activation energy hold"),
+}
+EFFECT_KEYS = {
+    "dual_mode": Key("table for each gas", "Dual-mode sorption"),
+    "plasticisation": Key(
+        "inverse pressure for each gas",
+        "By the gas that swells the polymer: one value, or one for each gas that crosses",
+    ),
+}
+FILE_KEYS = {
+    **MATERIAL_KEYS,
+    **EFFECT_KEYS,
+    "format_version": Key(WHOLE, "Of the file", 1),
+    "source": Key(TEXT, "Where its figures are from"),
+    "area": Key("area", "Of its module, which is the size of a membrane that is given none"),
+    "length": Key("length", "Of its module, so that a case can give another"),
+    "area_is_nominal": Key(SWITCH, "It was fitted without an area, so its module counts as 1 m²", False),
+    "properties": Key(TEXT, "The gas model that it was fitted with. A case with another gets a warning"),
+    "uncertainty": Key(TABLE, "The joint interval that `fit` writes, and `sweep --uncertainty` samples"),
+}
 ALIASES = {"fau": "fau-zeolite", "ums-a2": "ube-ums-a2", "ums-a5": "ube-ums-a5"}
 
 
@@ -86,7 +109,7 @@ def _named(table: Table, model: str) -> Material:
         return material
     file = Table(read_toml(table.folder / name), name, FILE_KEYS, table.notes, free=False)
     check_version(file)
-    for key in ("dual_mode", "plasticisation"):  # they are read with the unit's own, which go first
+    for key in EFFECT_KEYS:  # they are read with the unit's own, which go first
         if key in file:
             table.data[key] = {
                 **mapping(file.get(key), file.field(key)),

@@ -9,11 +9,31 @@ from ..physics.fibres import Fibres
 from ..physics.goals import GOALS, Goal
 from ..physics.library import Material
 from ..physics.transport import EFFECTS, FILM, PATTERNS, Effect, Permeance
+from .keys import TEXT, WHOLE, Key
 from .settings import Setting
 from .table import Table, choice, is_decision
 
-SIZES = ("area", "length", *GOALS)  # one of these fixes the size
-FIBRE_KEYS = ("inner_diameter", "outer_diameter", "length", "feed_side", "count")
+# One of these fixes the size.
+SIZES = {
+    "area": Key("area", "Give one size: this, one of the next six, or a count of fibres. A material may have its own"),
+    "length": Key("length", "Scales the area of the material's own module"),
+    "stage_cut": Key("fraction", "What crosses, over the feed"),
+    "purity": Key("fraction of one gas", "In the permeate, with any sweep"),
+    "recovery": Key("fraction of one gas", "The share of that gas in the feed which crosses"),
+    "retentate_purity": Key("fraction of one gas", "In the retentate"),
+    "retentate_recovery": Key("fraction of one gas", "The share which stays"),
+}
+FIBRE_KEYS = {
+    "inner_diameter": Key("length", "Of the bore", required=True),
+    "outer_diameter": Key("length", "On which the area is reckoned", required=True),
+    "length": Key("length", "Of one fibre", required=True),
+    "feed_side": Key(TEXT, "`shell` or `bore`", "shell"),
+    "count": Key(WHOLE, "In place of the membrane's area"),
+}
+SORPTION_KEYS = {
+    "affinity": Key("inverse pressure", "Langmuir's b", required=True),
+    "enhancement": Key("number", "Of the permeance at low pressure, less one. A gas that crosses needs it"),
+}
 PATTERN_ALIASES = {"counterflow": "countercurrent", "complete mixing": "mixed", "perfect mixing": "mixed"}
 
 
@@ -26,7 +46,7 @@ def read_fibres(membrane: Table, pattern: str, names: tuple[str, ...]) -> Fibres
         return None
     table = membrane.table("fibres", FIBRE_KEYS)
     side = choice(table.get("feed_side", "shell"), table.field("feed_side"), ("shell", "bore"))
-    inner, outer, length = (table.value(key, "length") for key in FIBRE_KEYS[:3])
+    inner, outer, length = (table.value(key, "length") for key in ("inner_diameter", "outer_diameter", "length"))
     fibres = Fibres(inner, outer, length, side)
     try:
         fibres.check(pattern, names)
@@ -106,7 +126,7 @@ def read_effects(table: Table, names: tuple[str, ...], laws: Mapping[str, Permea
         found[effect] = table.setting_of(given, key, kind, zero=kind != "speed")
 
     for gas, field, given in known(table, "dual_mode"):
-        sorption = table.inner(given, field, ("affinity", "enhancement"))
+        sorption = table.inner(given, field, SORPTION_KEYS)
         add(("affinity", gas), sorption.get("affinity"), sorption.field("affinity"))
         add(
             ("enhancement", gas), sorption.get("enhancement", None if gas in laws else 0), sorption.field("enhancement")

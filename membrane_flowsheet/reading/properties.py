@@ -7,10 +7,16 @@ from ..errors import InputError
 from ..physics.gases import identify
 from ..physics.peng_robinson import PengRobinson
 from ..physics.thermo import Ideal
+from .keys import TEXT, Key
 from .quantities import read_number, split
 from .table import Table, choice, mapping
 
-PROPERTY_KEYS = ("model", "kij")
+PROPERTY_KEYS = {
+    "model": Key(TEXT, f"`{Ideal.name}` or `{PengRobinson.name}`", Ideal.name),
+    "kij": Key(
+        "number for each pair", 'Interaction parameters in place of the library\'s, as in `{ "CO2/CH4" = 0.1 }`'
+    ),
+}
 ALIASES = {"pr": PengRobinson.name, "ideal gas": Ideal.name}
 
 

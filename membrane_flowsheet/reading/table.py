@@ -7,11 +7,16 @@ from pathlib import Path
 
 from ..errors import InputError, suggest
 from ..physics import gases
+from .keys import Key
 from .limits import check_limit
 from .quantities import quantity
 from .settings import Setting
 
-BOUNDS = ("min", "max", "start")
+BOUNDS = {
+    "min": Key("the setting's kind", "An area or a duty needs none"),
+    "max": Key("the setting's kind", "An area or a duty needs none"),
+    "start": Key("the setting's kind", "Where `simulate` holds it, and `optimise` makes its first start"),
+}
 SIZE_KINDS = ("area", "power")  # a decision of these kinds needs no bounds: its unit finds a size to start from
 
 
@@ -113,9 +118,12 @@ class Table:
             if end in bounds or not (size or end == "start")
         }
         low, high = found.get("min", 0.0), found.get("max", math.inf)
-        if not low <= found.get("start", low) <= high:
+        start = found.get("start", low)
+        if low > high or not low - 1e-9 * abs(low) <= start <= high + 1e-9 * abs(
+            high
+        ):  # a start may be a bound, rounded
             raise InputError(f"{field}: {dict(given)} is out of order. It needs min <= start <= max.")
-        return Setting(name, kind, low, high, found.get("start") if low < high else None)
+        return Setting(name, kind, low, high, min(max(start, low), high) if low < high and "start" in found else None)
 
     def by_gas(self, key: str, default: object = None) -> dict[str, object]:
         """A table whose keys are gases, each of them known and there once."""

@@ -9,12 +9,16 @@ from pathlib import Path
 import pandas as pd
 import tomli_w
 
-from ..reading.files import prepare, write
-from ..studies.results import Fit, Outcome, Result, Sweep, Synthesis
-from .diagram import flow_diagram
-from .page import page
-from .plots import charts
-from .tables import fronts_of
+from ..reading.files import plain_data, prepare, write
+from ..studies.results import Document, Fit, Front, Fronts, Outcome, Result, Sweep, Synthesis, numbers
+from .charts.figures import chart_figure
+from .charts.studies import all_charts
+from .diagram.scene import as_svg, printable
+from .page import diagrams, page
+from .point_tables import streams_table
+from .subject import Reportable, Subject, subject_of
+
+Files = dict[str, str | bytes]
 
 
 def _csv(table: pd.DataFrame) -> bytes:
@@ -27,12 +31,14 @@ def _csv(table: pd.DataFrame) -> bytes:
 
 
 def _xlsx(sheets: dict[str, pd.DataFrame]) -> bytes:
-    def printable(cell: object) -> object:
-        return re.sub(r"[\x00-\x08\x0b-\x1f]", " ", cell) if isinstance(cell, str) else cell
+    def cleaned(cell: object) -> object:
+        return printable(cell) if isinstance(cell, str) else cell
 
     with pd.ExcelWriter(buffer := io.BytesIO(), engine="openpyxl") as workbook:
         for name, table in sheets.items():
-            table.map(printable).to_excel(workbook, sheet_name=name, index=False, freeze_panes=(1, 0))
+            table.map(cleaned).rename(columns=cleaned).to_excel(
+                workbook, sheet_name=name, index=False, freeze_panes=(1, 0)
+            )
             for column in workbook.sheets[name].columns:
                 workbook.sheets[name].column_dimensions[column[0].column_letter].width = 20
                 for cell in (cell for cell in column if cell.data_type == "f"):
@@ -40,44 +46,53 @@ def _xlsx(sheets: dict[str, pd.DataFrame]) -> bytes:
     return buffer.getvalue()
 
 
-def _contents(result: Outcome) -> dict[str, str | bytes]:
+def _point_files(result: Result, subject: Subject) -> Files:
+    sheets = {"streams": result.streams.reset_index(), "units": result.units.reset_index()}
+    tables = sheets | ({"profiles": result.profiles} if result.data.get("profiles") else {})
+    shown = streams_table(result.data, subject.units)
+    return {
+        **{f"{name}.csv": _csv(table) for name, table in tables.items()},
+        "streams.xlsx": _xlsx(sheets | {"stream table": pd.DataFrame(shown.rows, columns=shown.headings)}),
+        "flowsheet.svg": as_svg(diagrams([result], subject)[0]),
+    }
+
+
+def _own_files(result: Outcome, subject: Subject) -> Files:
+    if isinstance(result, Result):
+        return _point_files(result, subject)
     if isinstance(result, Fit):
-        return {
-            "material.toml": tomli_w.dumps(result.data["material"]),
-            "estimates.csv": _csv(result.table),
-            "residuals.csv": _csv(result.residuals),
-        }
+        material = {"material.toml": tomli_w.dumps(plain_data(m))} if (m := result.data.get("material")) else {}
+        return {**material, "estimates.csv": _csv(result.table), "residuals.csv": _csv(result.residuals)}
     if isinstance(result, Synthesis):
-        found: dict[str, str | bytes] = {"designs.csv": _csv(result.table)}
-        for i, design in enumerate(result.designs, 1):
-            found |= {f"design-{i}.toml": tomli_w.dumps(design.case), f"design-{i}.svg": flow_diagram(design.data)}
+        found: Files = {"designs.csv": _csv(result.table)}
+        for i, (design, scene) in enumerate(zip(result.designs, diagrams(result.designs, subject), strict=True), 1):
+            found |= {f"design-{i}.toml": tomli_w.dumps(plain_data(design.case)), f"design-{i}.svg": as_svg(scene)}
         return found
     if isinstance(result, Sweep):
         return {"sweep.csv": _csv(result.table)}
-    if isinstance(result, Result):
-        sheets = {"streams": result.streams.reset_index(), "units": result.units.reset_index()}
-        tables = sheets | ({"profiles": result.profiles} if result.data.get("profiles") else {})
-        return {
-            **{f"{name}.csv": _csv(table) for name, table in tables.items()},
-            "streams.xlsx": _xlsx(sheets),
-            "flowsheet.svg": flow_diagram(result.data),
-        }
-    streams = {(f.name, i): point.streams for f in fronts_of(result) for i, point in enumerate(f.points, 1)}
-    if not streams:
+    streams = {(name, i): point.streams for name, f in subject.fronts.items() for i, point in enumerate(f.points, 1)}
+    if not (streams and isinstance(result, Front | Fronts)):
         return {}
     sheets = {"streams": pd.concat(streams, names=["case", "point"]).reset_index(), "fronts": result.table}
     return {"fronts.csv": _csv(result.table), "streams.xlsx": _xlsx(sheets)}
 
 
-def save(result: Outcome, folder: str | os.PathLike[str]) -> list[Path]:
-    """Write a result's JSON, tables, charts and HTML report into `folder`, as `--out` does. Returns the paths."""
+def save(result: Reportable, folder: str | os.PathLike[str], *, units: str = "case") -> list[Path]:
+    """Write a result's JSON, tables, charts and HTML report into `folder`, as `--out` does. Returns the paths.
+
+    A list of results, or a mapping of labels to results, is reported side by side. `units` is "metric", "si" or "us",
+    or "case" for those that the case was written in. JSON and CSV files are always in SI units.
+    """
+    subject, written = subject_of(result, units), []
     prepare(folder := Path(folder))
-    written = [write(folder / "result.json", json.dumps(result.to_dict(), indent=1, allow_nan=False) + "\n")]
-    images = {}
-    for name, chart in charts(result).items():
-        chart.savefig(buffer := io.BytesIO(), format="png", dpi=110)
-        images[name] = buffer.getvalue()
-    contents = _contents(result) | {f"{name}.png": image for name, image in images.items()}
+    if isinstance(result, Document | Fronts):  # first, so that nothing which follows can lose it
+        data = {key: front.data for key, front in result.items()} if isinstance(result, Fronts) else result.data
+        written.append(write(folder / "result.json", json.dumps(data, indent=1, allow_nan=False) + "\n"))
+        contents = _own_files(result, subject)
+    else:
+        rows = [{"result": label} | numbers(point.data) for label, point in subject.bests.items()]
+        contents = {"comparison.csv": _csv(pd.DataFrame(rows))} if rows else {}
+    contents |= {f"{name}.png": chart_figure(chart)._repr_png_() for name, chart in all_charts(subject).items()}
     return written + [
-        write(folder / name, content) for name, content in (contents | {"report.html": page(result, images)}).items()
+        write(folder / name, content) for name, content in (contents | {"report.html": page(subject)}).items()
     ]

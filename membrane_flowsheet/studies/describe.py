@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
+from ..cases.starts import started
 from ..equipment.feed import Feed
 from ..equipment.membrane_results import columns
 from ..flowsheet.accounts import Accounts
@@ -21,7 +22,18 @@ from ..reading.settings import Setting
 from ..search.plans import Options, takes_no_power
 from ..search.search import PURITY_MARGIN, Optimum
 from . import condensation
-from .documents import Breakdowns, FeedData, Inputs, MarginalCost, PointData, SpecificationData, StreamData, number
+from .documents import (
+    SUFFIXES,
+    Breakdowns,
+    FeedData,
+    Inputs,
+    MarginalCost,
+    Metrics,
+    PointData,
+    SpecificationData,
+    StreamData,
+    number,
+)
 from .results import heading
 
 MODULE_METRICS = (
@@ -33,8 +45,6 @@ MODULE_METRICS = (
     "reynolds_number",
     "mach_number",
 )
-SUFFIXES = {"pressure": "_Pa", "temperature": "_K", "area": "_m2", "flow": "_mol_s", "power": "_W"}
-SUFFIXES["mass flow"] = "_kg_s"
 
 
 def feeds(plant: Plant, decided: Mapping[str, float]) -> dict[str, FeedData]:
@@ -102,7 +112,7 @@ def _end(plant: Plant, end: End) -> list[str]:
 
 
 def _totals(
-    plant: Plant, found: Accounts, units: dict[str, Figures], streams: dict[str, StreamData], metrics: dict[str, float]
+    plant: Plant, found: Accounts, units: dict[str, Figures], streams: dict[str, StreamData], metrics: Metrics
 ) -> Breakdowns:
     """Adds to `metrics`, and to each unit's figures the heat that it is charged."""
     last = plant.streams[target.stream].source[0] if (target := plant.product) else None
@@ -124,7 +134,7 @@ def _totals(
     if target:
         captured = streams[target.stream]["component_flows_mol_s"][target.gas] * molar_mass(target.gas)
         metrics |= {"purity": totals["purity"], "recovery": totals["recovery"], "product_t_per_h": 3.6 * captured}
-        metrics["energy_GJ_per_t"] = power / 1e6 / captured if captured > 1e-300 else None  # type: ignore[assignment]
+        metrics["energy_GJ_per_t"] = power / 1e6 / captured if captured > 1e-300 else None
     if plant.prices:
         price, capital = {name: setting.value for name, setting in plant.prices.items()}, dict[str, float]()
         for sizes in found.books.bought.values():
@@ -214,14 +224,17 @@ def _warnings(
         yield f"{plant.name} takes no power in any design, so this is the one of least area."
 
 
-def describe(plant: Plant, optimum: Optimum, options: Options, inputs: Inputs, profiles: bool) -> PointData:
-    """`plant` is as the user gave it. The optimum's own lacks what is idle, and may have some settings held."""
+def describe(plant: Plant, optimum: Optimum, options: Options, inputs: Inputs, whole: bool) -> PointData:
+    """`plant` is as the user gave it. The optimum's own lacks what is idle, and may have some settings held.
+
+    Only a `whole` document has its case and its profiles.
+    """
     solution, simulated = optimum.solution, options.study == "simulate"
     sites, found = worked_out(optimum.plant, solution)
     units: dict[str, Figures] = {name: {"type": unit.type} for name, unit in plant.units.items() if unit.inlets}
     for name, figures in units.items():
         figures.update(optimum.plant.units[name].describe(sites[name]) if name in sites else {"shut_off": True})
-    streams, metrics = _streams(plant, solution, sites), {"area_m2": float(found.totals["area"])}
+    streams, metrics = _streams(plant, solution, sites), Metrics(area_m2=float(found.totals["area"]))
     if plant.form == "module":
         metrics |= {key: number(units["membrane"], key) for key in MODULE_METRICS if key in units["membrane"]}
     breakdowns = Breakdowns() if plant.form == "module" else _totals(optimum.plant, found, units, streams, metrics)
@@ -255,7 +268,8 @@ def describe(plant: Plant, optimum: Optimum, options: Options, inputs: Inputs, p
         data["dew_margins"] = dew
     if not simulated:
         _add_worth(data, optimum)
-    if profiles:
+    if whole:
+        data["case"] = started(plant, solution.values)
         data["profiles"] = {name: columns(profile) for name, profile in solution.profiles.items()}
     return cast(PointData, _plain(data))
 

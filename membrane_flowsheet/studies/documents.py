@@ -1,4 +1,4 @@
-"""The shapes of the documents that `--json` prints."""
+"""The shapes of the documents that `--json` prints. What version 0.1.0 did not write is not required."""
 
 from collections.abc import Mapping, Sequence
 from typing import NotRequired, TypedDict
@@ -33,6 +33,9 @@ class Inputs(TypedDict, total=False):
     flags: dict[str, object]
 
 
+SUFFIXES = {"pressure": "_Pa", "temperature": "_K", "area": "_m2", "flow": "_mol_s", "power": "_W"}
+SUFFIXES["mass flow"] = "_kg_s"  # what ends the key of a setting of each kind
+Metrics = dict[str, float | None]  # a figure for each tonne is None where there is no product
 Interval = dict[str, float | None]  # value, low and high
 
 
@@ -102,16 +105,16 @@ class WholeModules(TypedDict):
     """The design that was solved again with each stage a whole number of modules."""
 
     counts: dict[str, int]
-    metrics: dict[str, float]
+    metrics: Metrics
     decisions: dict[str, float]
     streams: dict[str, StreamData]
 
 
 class PointData(Heading, Breakdowns):
     form: str
-    metrics: dict[str, float]
+    metrics: Metrics
     decisions: dict[str, float]
-    feeds: dict[str, FeedData]
+    feeds: NotRequired[dict[str, FeedData]]
     units: dict[str, Figures]
     streams: dict[str, StreamData]
     connections: dict[str, Connection]
@@ -122,10 +125,10 @@ class PointData(Heading, Breakdowns):
     marginal_costs: NotRequired[list[MarginalCost]]
     search: NotRequired[SearchData]
     profiles: NotRequired[dict[str, dict[str, list[float]]]]
+    case: NotRequired[Mapping[str, object]]  # with the decisions as its start values
 
 
 class DesignData(PointData):
-    case: Mapping[str, object]
     stages: int
     wiring: str
 
@@ -141,7 +144,7 @@ class SynthesisSearch(TypedDict):
 class SynthesisData(Heading):
     search: SynthesisSearch
     best_by_stages: dict[str, int]  # places in `designs`
-    designs: list[PointData]
+    designs: list[DesignData]
 
 
 class Failure(TypedDict):
@@ -160,7 +163,7 @@ class Varied(TypedDict):
 
 
 class SweepData(Heading):
-    feeds: dict[str, FeedData]
+    feeds: NotRequired[dict[str, FeedData]]
     varied: list[Varied]
     resumed: int
     spread: NotRequired[dict[str, Interval]]
@@ -174,17 +177,32 @@ ESTIMATES = (
 )
 
 
+class Residual(TypedDict):
+    row: int
+    quantity: str
+    unit: str
+    measured: float
+    fitted: float
+    residual: float
+
+
+class Pattern(TypedDict):
+    pattern: str
+    misfit: float
+    ruled_out: bool
+
+
 class FitData(Heading):
     """It also has those of the `ESTIMATES` that apply, each an `Interval` by gas."""
 
     reference_temperature_K: float
     measured_between_K: dict[str, list[float]]
     runs: int
-    columns: dict[str, str]
-    flagged_rows: list[Row]
-    patterns: list[Row]
-    residuals: list[Row]
-    material: dict[str, object]
+    columns: NotRequired[dict[str, str]]
+    flagged_rows: NotRequired[list[Row]]
+    patterns: NotRequired[list[Pattern]]
+    residuals: list[Residual]
+    material: NotRequired[dict[str, object]]
 
 
 class DoctorData(Heading):
@@ -193,7 +211,12 @@ class DoctorData(Heading):
     checks: dict[str, dict[str, float]]
 
 
-def number(figures: Figures, key: str, default: float = 0) -> float:
+def axes_of(front: FrontData) -> list[str]:
+    """Version 0.1.0 traced only an objective against area."""
+    return front["inputs"].get("axes") or ["area", front["inputs"].get("objective") or "power"]
+
+
+def number(figures: Figures | Metrics, key: str, default: float = 0) -> float:
     found = figures.get(key, default)
     assert not (found is None or isinstance(found, str | Mapping))
     return found

@@ -12,7 +12,7 @@ from ..fitting.model import LEAST_SPAN, UNITS, Basis, Model, Parameter
 from ..physics.constants import GPU
 from ..physics.transport import LAWS
 from ..reading.lab import LabData
-from .documents import FitData, Inputs, Interval, Row
+from .documents import FitData, Inputs, Interval, Residual
 from .results import FORMAT_VERSION, Fit, heading
 
 
@@ -163,11 +163,13 @@ def fit_runs(data: LabData, basis: Basis, inputs: Inputs) -> Fit:
             warnings.append(
                 f"The flux of {gas} goes as pressure to the power {n:.3g}, not {own:g}. Try --law {gas}={other}."
             )
-    flagged, patterns, residuals = checks.flagged(model, estimate), checks.patterns(model, estimate), list[Row]()
+    flagged, patterns, residuals = checks.flagged(model, estimate), checks.patterns(model, estimate), list[Residual]()
     for (i, what), measured, fitted in zip(model.observed, model.measured.tolist(), predicted.tolist(), strict=True):
         unit = "mol/(m2 s)" if what[0] == "flux" else "mol/s" if what[1] == "flow" else "mol/mol"
-        where: Row = {"row": model.runs[i].row, "quantity": " ".join(what).strip(), "unit": unit}
-        residuals.append(where | {"measured": measured, "fitted": fitted, "residual": measured - fitted})
+        row, name = model.runs[i].row, " ".join(what).strip()
+        residuals.append(
+            Residual(row=row, quantity=name, unit=unit, measured=measured, fitted=fitted, residual=measured - fitted)
+        )
     document: FitData = {
         **heading("fit", data.name, "solved", [*warnings, *_cautions(model, estimate, flagged, patterns)], inputs),
         **found,  # type: ignore[typeddict-item]

@@ -15,6 +15,7 @@ from ..search import plans
 from ..search.parallel import FORKS, Lost, local_cores, run_locally
 from ..search.plans import Options, Traced
 from ..search.search import Optimum
+from .documents import Failure
 from .results import Front, Fronts, Result, heading
 from .runs import Work, inputs_of, published
 
@@ -38,9 +39,7 @@ def _confirm(plant: Plant, options: Options, traced: Traced, work: Work | None) 
                 totals = worked_out(optimum.plant, optimum.solution)[1].totals
                 traced.failures[MEASURES[options.along].loss(totals[options.along])] = str(error)
             else:
-                results.append(
-                    Result(work.document(plant, optimum, False), partial(published, plant, optimum, options))
-                )
+                results.append(Result(work.document(plant, optimum), partial(published, plant, optimum, options)))
     except KeyboardInterrupt as interrupt:
         vars(interrupt)["result"] = _front(plant, options, results, replace(traced, interrupted=True))
         raise
@@ -82,11 +81,8 @@ def _front(plant: Plant, options: Options, results: list[Result], traced: Traced
     incomplete = traced.interrupted or (results and short and options.method == "ipopt")
     status = "incomplete" if incomplete else results[0].status if results else "failed"
     start = heading(options.study, plant.name, status, warnings, inputs_of(plant, options))
-    return Front(
-        start,
-        [{"max_area_m2": cap if options.along == "area" else None, "reason": reason} for cap, reason in failures],
-        results,
-    )
+    lacking = [Failure(max_area_m2=cap if options.along == "area" else None, reason=why) for cap, why in failures]
+    return Front({**start, "failures": lacking, "points": [result.data for result in results]}, results)
 
 
 def import_idaes() -> None:

@@ -8,14 +8,21 @@ import platform
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, cached_property
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any, Generic, TypeVar, cast
 
 import pandas as pd
 
 from .. import __version__
+from ..cases.case import Case
+from ..cases.starts import started
+from ..display import Displayed
+from ..search.plans import Options
 from .documents import (
     ESTIMATES,
+    SUFFIXES,
     DesignData,
+    DoctorData,
     Failure,
     FitData,
     FrontData,
@@ -26,7 +33,6 @@ from .documents import (
     Row,
     SweepData,
     SynthesisData,
-    SynthesisSearch,
     by_gas,
 )
 
@@ -68,7 +74,7 @@ def numbers(point: PointData) -> Row:
     return row | point["decisions"]
 
 
-class Document(Generic[Data]):
+class Document(Displayed, Generic[Data]):
     def __init__(self, data: Data) -> None:
         self.data = data  # the reports read it, and must not change it
 
@@ -94,17 +100,36 @@ class Document(Generic[Data]):
 class Result(Document[PointData]):
     """One solved module or plant."""
 
-    def __init__(self, data: PointData, make_model: Callable[[], object]) -> None:
+    def __init__(self, data: PointData, make_model: Callable[[], object] | None = None, folder: Path = Path()) -> None:
+        """With no `make_model`, the model is that of its case, whose material files are looked for in `folder`."""
         super().__init__(data)
-        self._make_model = make_model
+        self._make_model, self._folder = make_model, folder
 
     @cached_property
     def model(self) -> Any:
-        """The live Pyomo model, at this solution. A point of a front builds its own on first use."""
-        return self._make_model()
+        """The live Pyomo model, at this solution. It is built on first use; a saved result is solved again for it."""
+        if self._make_model:
+            return self._make_model()
+        from .runs import solve
+
+        return solve(Case(self.name, self.case, self._folder).plant(), self._again()).model
+
+    def _again(self) -> Options:
+        """The study that gives this solution from its case."""
+        return Options("simulate")
 
     @property
-    def metrics(self) -> dict[str, float]:
+    def case(self) -> dict[str, Any]:
+        """Its case, with this solution as the start values. Every study takes it."""
+        if "case" in self.data:
+            return copy.deepcopy(dict(self.data["case"]))
+        inputs = self.data["inputs"]  # version 0.1.0 saved only these
+        plant = Case(self.name, dict(inputs.get("case", {})), self._folder).plant(inputs.get("objective") == "cost")
+        keys = {key: key + SUFFIXES.get(setting.kind, "") for key, setting in plant.decisions.items()}
+        return started(plant, {key: self.decisions[name] for key, name in keys.items() if name in self.decisions})
+
+    @property
+    def metrics(self) -> dict[str, Any]:
         return dict(self.data["metrics"])
 
     @property
@@ -128,7 +153,7 @@ class Result(Document[PointData]):
 
     @property
     def profiles(self) -> pd.DataFrame:
-        """Along each membrane, from its feed end. A front's points have none."""
+        """Along each membrane, from its feed end."""
         tables = [pd.DataFrame({"unit": name} | columns) for name, columns in self.data.get("profiles", {}).items()]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
@@ -136,8 +161,8 @@ class Result(Document[PointData]):
 class Front(Document[FrontData]):
     """The optimal designs of one case, by the rising value of the first axis, which by default is the area."""
 
-    def __init__(self, start: Heading, failures: list[Failure], points: list[Result]) -> None:
-        super().__init__({**start, "failures": failures, "points": [point.data for point in points]})
+    def __init__(self, data: FrontData, points: list[Result]) -> None:
+        super().__init__(data)
         self.points = points
 
     @property
@@ -154,7 +179,7 @@ class Front(Document[FrontData]):
         return self.points[-1].model
 
 
-class Fronts(Mapping[str, Front]):
+class Fronts(Displayed, Mapping[str, Front]):
     """Several fronts, by the name of their case."""
 
     def __init__(self, fronts: dict[str, Front]) -> None:
@@ -192,10 +217,8 @@ class Design(Result):
     def _own(self) -> DesignData:
         return cast(DesignData, self.data)
 
-    @property
-    def case(self) -> dict[str, Any]:
-        """Its flowsheet, with this optimum as the start values. Every study takes it, and so does `Process.load`."""
-        return copy.deepcopy(dict(self._own["case"]))
+    def _again(self) -> Options:
+        return Options("optimise", objective=self.data["inputs"].get("objective") or "power")
 
     @property
     def stages(self) -> int:
@@ -209,11 +232,9 @@ class Design(Result):
 class Synthesis(Document[SynthesisData]):
     """The designs that were found, best first."""
 
-    def __init__(self, start: Heading, search: SynthesisSearch, designs: list[Design]) -> None:
-        sizes = [design.stages for design in designs]
-        best = {str(n): sizes.index(n) for n in sorted({*sizes})}
-        super().__init__({**start, "search": search, "best_by_stages": best, "designs": [d.data for d in designs]})
-        self.designs, self.best_by_stages = designs, {int(n): designs[i] for n, i in best.items()}
+    def __init__(self, data: SynthesisData, designs: list[Design]) -> None:
+        super().__init__(data)
+        self.designs, self.best_by_stages = designs, {int(n): designs[i] for n, i in data["best_by_stages"].items()}
 
     @property
     def table(self) -> pd.DataFrame:
@@ -248,4 +269,8 @@ class Fit(Document[FitData]):
         return pd.DataFrame(self.data["residuals"])
 
 
-Outcome = Result | Front | Fronts | Sweep | Synthesis | Fit
+class Check(Document[DoctorData]):
+    """What `doctor` found."""
+
+
+Outcome = Result | Front | Fronts | Sweep | Synthesis | Fit | Check

@@ -81,9 +81,9 @@ class Work:
                 errors.append(error)
         raise errors[0]
 
-    def document(self, plant: Plant, optimum: Optimum, profiles: bool = True) -> PointData:
+    def document(self, plant: Plant, optimum: Optimum, whole: bool = True) -> PointData:
         options, inputs = self.options, inputs_of(plant, self.options)
-        data = describe(plant, optimum, options, inputs, profiles)
+        data = describe(plant, optimum, options, inputs, whole)
         if whole_modules.needed(optimum):
             self.whole = work = self.whole or Work(options)
             try:

@@ -29,7 +29,7 @@ def _row(plant: Plant, options: Options) -> Row:
         work = _kept.pop(key, None) or Work(options)
         _kept.clear()
         try:
-            data = work.document(plant, work.solved(plant), profiles=False)
+            data = work.document(plant, work.solved(plant), whole=False)
         except SolveError as error:
             return {"status": "failed", "reason": str(error)}
         _kept[key] = work

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TypedDict, cast
 
@@ -21,7 +20,7 @@ from .documents import DesignData, Inputs, SynthesisSearch
 from .fronts import import_idaes
 from .journal import Journal, fingerprint
 from .results import Design, Synthesis, heading
-from .runs import Work, solve
+from .runs import Work
 
 
 class _Outcome(TypedDict, total=False):
@@ -52,16 +51,12 @@ def _optimised(brief: Brief, layout: Layout, near: dict[str, float], options: Op
         trial = summary(optimum.plant, optimum.solution, 0.0)
         if (less := pruned(brief, layout, trial)) == layout:
             plant.case = case_from(brief, layout, trial["decisions"], options.objective)
-            own = {"case": plant.case, "stages": len(layout.stages), "wiring": wiring(layout)}
+            own = {"stages": len(layout.stages), "wiring": wiring(layout)}
             return {"design": cast(DesignData, {**work.document(plant, optimum), **own})}
         if less is None:
             break
         layout, near = less, trial["decisions"]
     return {"reason": "at its optimum a stage is idle."}
-
-
-def _model(brief: Brief, data: DesignData, options: Options) -> object:
-    return solve(Case(brief.name, dict(data["case"]), brief.folder).plant(), options).model
 
 
 class _Run:
@@ -166,7 +161,12 @@ def synthesise(
         if not w.startswith(("units.", "feeds.", "properties."))
     ]
     start = heading("synthesise", brief.name, "incomplete" if run.stopped else "optimal", warnings, inputs)
-    result = Synthesis(start, search, [Design(d, partial(_model, brief, d, options)) for d in designs])
+    sizes = [design["stages"] for design in designs]
+    best = {str(n): sizes.index(n) for n in sorted({*sizes})}
+    result = Synthesis(
+        {**start, "search": search, "best_by_stages": best, "designs": designs},
+        [Design(design, folder=brief.folder) for design in designs],
+    )
     if run.interrupted:
         vars(interrupt := KeyboardInterrupt())["result"] = result
         raise interrupt

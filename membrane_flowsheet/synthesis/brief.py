@@ -1,6 +1,6 @@
 """What a synthesis is given: a feed, targets, membranes, and the machines that it may use."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from ..plant.targets import TARGET_KEYS
 from ..process.basis import SHARED_KEYS, empty_plant
 from ..process.wiring import assembled
 from ..reading.files import Document
+from ..reading.keys import SWITCH, TABLE, WHOLE, Key
 from ..reading.limits import whole_number
 from ..reading.membranes import SIZES
 from ..reading.settings import Setting
@@ -24,8 +25,35 @@ from ..reading.table import Table, choice, mapping
 from .layouts import Role
 
 MACHINES = ("compressor", "vacuum_pump", "expander", "product_compressor")
-KEYS = ("max_stages", "pressure", "permeate_pressure", "discharge_pressure", "heat_recovery", "membranes", *MACHINES)
-OWN_KEYS = ("temperature", "per_stage")  # of a membrane, beside those of a unit
+KEYS = {
+    "max_stages": Key(WHOLE, "At most 4", 3),
+    "pressure": Key(
+        "pressure, or a decision", "After each compressor; with none, the feed's. A feed above it is let down"
+    ),
+    "permeate_pressure": Key("pressure, or a decision", "Below the discharge pressure it allows vacuum pumps", "1 atm"),
+    "discharge_pressure": Key("pressure", "After vacuum pumps, and the least after expanders", "1 atm"),
+    "heat_recovery": Key(
+        f"{SWITCH}, or a table",
+        "A stage above 100 °C preheats its feed against its outlets. A table has `approach` and `coefficient`",
+        False,
+    ),
+    "membranes": Key(
+        "table for each name", "The keys of a membrane, with at most bounds on its `area`; and two more", required=True
+    ),
+    "compressor": Key(TABLE, "Keys for every compressor"),
+    **dict.fromkeys(MACHINES[1:3], Key(f"{SWITCH}, or a table", "Whether there may be any, or keys for all", True)),
+    "product_compressor": Key(
+        f"{SWITCH}, or a table",
+        "The same, for one that brings the product to its `outlet_pressure`, or to a target's `min_pressure`",
+        True,
+    ),
+}
+OWN_KEYS = {  # of a membrane, beside those of a unit
+    "temperature": Key(
+        "temperature, or a decision", "With none, the feed's; or 30 °C, for a polymer on a feed above 100 °C"
+    ),
+    "per_stage": Key(SWITCH, "Each stage has its own value of a permeance that is a decision", False),
+}
 MOST_STAGES = 4
 HOT = 373.15  # K: a stage above this is worth its heat, and a polymer does not take a feed so hot
 
@@ -72,7 +100,7 @@ class Brief:
         return self.under_vacuum(membrane) and self.machines["vacuum_pump"] is not None
 
 
-def _optional(table: Table, key: str, keys: tuple[str, ...], default: bool) -> Document | None:
+def _optional(table: Table, key: str, keys: Iterable[str], default: bool) -> Document | None:
     """A table of keys, or only yes or no."""
     if isinstance(table.get(key, default), Mapping):
         return table.table(key, keys).data
@@ -94,7 +122,7 @@ def _roles(name: str, stage: Membrane, feed: Feed, gas: str, purity: float) -> I
 def _membrane(top: Table, table: Table, feed: tuple[str, Table], name: str, given: object) -> tuple[Choice, Plant]:
     """It is checked as the one stage of a plant."""
     own = top.inner(given, f"synthesis.membranes.{name}", (*OWN_KEYS, *Membrane.keys))
-    if sized := [key for key in SIZES[1:] if key in own]:
+    if sized := [key for key in SIZES if key in own and key != "area"]:
         raise InputError(
             f"{own.field(sized[0])}: the search finds each stage's size. Give bounds on its area, or none."
         )

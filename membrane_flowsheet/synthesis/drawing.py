@@ -1,7 +1,7 @@
 """A layout, written out as an ordinary flowsheet."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -178,24 +178,6 @@ class _Drawing(Process):
             self._exit(self._joined("waste_mixer", wastes), "waste")
 
 
-def _start(table: object, path: list[str], value: float, kind: str) -> None:
-    for key in path:
-        table = table.get(key) if isinstance(table, dict) else None
-    if isinstance(table, dict) and "same_as" not in table:
-        table["start"] = (
-            written(value, kind, 10) if kind not in ("share", "fraction", "number") else float(f"{value:.10g}")
-        )
-
-
 def case_of(brief: Brief, layout: Layout) -> Document:
     drawn = _Drawing(brief, layout).to_dict()
     return plain_data({"format_version": 1} | drawn | brief.shared | {"targets": brief.targets})
-
-
-def started(case: Document, starts: Mapping[str, tuple[float, str]]) -> Document:
-    """With start values, each with its kind, for those decisions that it has."""
-    case = plain_data(case)
-    for key, (value, kind) in starts.items():
-        unit, *path = key.split(".")
-        _start(mapping(case["units"], "").get(unit) or mapping(case["feeds"], "").get(unit), path, value, kind)
-    return case

@@ -6,6 +6,7 @@ from itertools import islice
 from typing import TypedDict
 
 from ..cases.case import Case
+from ..cases.starts import started
 from ..errors import InputError, SolveError
 from ..flowsheet.aim import MEASURES, Aim
 from ..plant.plant import Plant
@@ -14,7 +15,7 @@ from ..reading.files import Document
 from ..search.descent import Found
 from ..search.search import Search, distinct
 from .brief import Brief
-from .drawing import branch_name, case_of, outlet_name, started, switches, tidied
+from .drawing import branch_name, case_of, outlet_name, switches, tidied
 from .layouts import Layout
 
 TOKEN = 0.01  # a share of a stream, or a rise in pressure, below which a part is taken as not there
@@ -65,13 +66,15 @@ def case_from(brief: Brief, layout: Layout, near: Mapping[str, float], objective
     case = case_of(brief, layout)
     if objective in ("cost", "profit"):
         case.setdefault("prices", {})
-    decisions = Case(brief.name, case, brief.folder).plant().decisions if near else {}
+    if not near:
+        return case
+    plant = Case(brief.name, case, brief.folder).plant()
     starts = {
-        key: (min(max(near[key], s.low * (1 + 1e-8)), s.high * (1 - 1e-8)), s.kind)
-        for key, s in decisions.items()
+        key: min(max(near[key], s.low * (1 + 1e-8)), s.high * (1 - 1e-8))
+        for key, s in plant.decisions.items()
         if key in near and s.kind != "power"
     }
-    return started(case, starts)
+    return started(plant, starts)
 
 
 def attempt(brief: Brief, layout: Layout, near: dict[str, float], objective: str, starts: int) -> Trial:

@@ -1,0 +1,75 @@
+"""A case again, with a solution's decisions as its start values."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+from ..errors import InputError
+from ..physics import gases
+from ..plant.plant import Plant
+from ..reading.conversions import conversion
+from ..reading.files import Document, plain_data
+from ..reading.quantities import read_number, split, written
+from ..reading.settings import Setting
+from ..reading.table import is_decision, tidy
+
+FIGURES = 10
+
+
+def _spelling(table: Document, name: str) -> str | None:
+    """How the case wrote a key, or a gas."""
+    if found := name if name in table else next((key for key in table if tidy(key) == tidy(name)), None):
+        return found
+    with suppress(InputError):
+        return gases.find(name, table)
+    return None
+
+
+def _inside(table: Document, *path: str) -> Document:
+    """Tables that the case leaves out, such as an exchanger's duty, are added."""
+    for name in path:
+        inner = table.setdefault(_spelling(table, name) or name, {})
+        assert isinstance(inner, dict)
+        table = inner
+    return table
+
+
+def _bounds(case: Document, plant: Plant, key: str) -> Document:
+    """The table in which a decision is written."""
+    unit, *path = key.split(".")
+    table = _inside(
+        case, "parameters" if plant.form == "design" else "units" if plant.units[unit].inlets else "feeds", unit
+    )
+    if path[0].endswith("permeance"):
+        path[0] = "permeance"
+        if not (_spelling(table, "permeance") and _spelling(_inside(table, "permeance"), path[1])):
+            path[0] = "permeability"
+    if path[0] == "plasticisation" and is_decision(outer := _inside(table, *path[:2])):  # one range for every gas
+        shared, stem = dict(outer), key.rpartition(".")[0] + "."
+        outer.clear()
+        outer |= {each.removeprefix(stem): dict(shared) for each in plant.decisions if each.startswith(stem)}
+    return _inside(table, *path)
+
+
+def _start(value: float, setting: Setting, bounds: Document) -> str | float:
+    """In the unit of its upper bound, which may be one of permeability, or of mass."""
+    if setting.kind in ("share", "fraction", "number"):
+        return float(f"{value:.{FIGURES}g}")
+    if not (key := _spelling(bounds, "max") if is_decision(bounds) else None):
+        return written(value, setting.kind, FIGURES)
+    number, unit = split(bounds[key], key)
+    if (found := conversion(unit, key)) and found.offset:
+        return f"{(value - found.offset) / found.factor:.{FIGURES}g} {unit}"
+    return f"{read_number(number, key) * value / setting.high:.{FIGURES}g} {unit}"
+
+
+def started(plant: Plant, values: Mapping[str, float]) -> Document:
+    """`simulate` then gives that solution, and `optimise` sets out from it. `values` are by setting, in SI units."""
+    case = plain_data(plant.case)
+    if plant.prices and "prices" not in map(tidy, case):  # the objective asked for them
+        case["prices"] = {}
+    for key, setting in plant.decisions.items():
+        if key in values:
+            bounds = _bounds(case, plant, key)
+            name = next((each for each in bounds if tidy(each) == "start"), "start")
+            bounds[name] = _start(setting.clip(float(values[key])), setting, bounds)
+    return case

@@ -1,0 +1,115 @@
+"""What a report opens with: its title, its answer in a sentence, and the figures that matter most."""
+
+from ..flowsheet.aim import OBJECTIVES
+from ..studies.documents import PointData, axes_of, by_gas, number
+from ..studies.results import Check, Fit, Front, Result, Sweep, Synthesis
+from .subject import Member, Subject, key_gas
+from .table import amount, figure
+from .units import Units, named
+
+WORDS = {"power_W": "net power", "area_m2": "membrane area"}
+PERMEATE = ("permeate_purity", "permeate_recovery")
+HEADLINE = ("power_W", "area_m2", "cost_USD_per_t", "profit_USD_per_year", "energy_GJ_per_t", "purity", "recovery")
+
+
+def words(key: str) -> str:
+    return WORDS.get(key) or named(key)[0]
+
+
+def title(subject: Subject) -> str:
+    if subject.several:
+        fronts = all(isinstance(member, Front) for member in subject.members.values())
+        return ("Fronts of " if fronts else "Side by side: ") + ", ".join(subject.members)
+    [(label, member)] = subject.members.items()
+    if isinstance(member, Fit):
+        data, kelvin = member.data, amount("_K", member.data["reference_temperature_K"], subject.units, 5)
+        return f"{label}: {data['runs']} runs about {kelvin}, fitted as {data['inputs']['pattern']}"
+    kind = {Front: "front, ", Sweep: "sweep, ", Synthesis: "synthesis, "}.get(type(member), "")
+    return f"{label}: {kind}{member.status.replace('_', ' ')}"
+
+
+def headline(data: PointData, units: Units) -> dict[str, str]:
+    """Each figure with its unit, by its name."""
+    gas, found = key_gas(data), {key: data["metrics"].get(key) for key in (*HEADLINE, "stage_cut")}
+    if data["form"] == "module":
+        found |= {key: by_gas(data["units"]["membrane"], key).get(gas) for key in PERMEATE}
+    return {
+        f"{gas} " * key.endswith(("purity", "recovery")) + words(key): amount(key, value, units)
+        for key, value in found.items()
+        if value is not None
+    }
+
+
+def _extreme(objective: str) -> str:
+    return f"{'least' if OBJECTIVES[objective].top is None else 'highest'} {words(OBJECTIVES[objective].metric)}"
+
+
+def _does(data: PointData, units: Units) -> str:
+    metrics, gas = data["metrics"], key_gas(data)
+
+    def shown(key: str) -> str:
+        return amount(key, number(metrics, key), units)
+
+    area = f"{shown('area_m2')} of membrane"
+    if data["form"] == "module":
+        unit = data["units"]["membrane"]
+        purity, recovery = (amount(key, by_gas(unit, key).get(gas) or 0, units) for key in PERMEATE)
+        return f"passes {recovery} of the {gas}, at {purity} purity, with {area}"
+    takes = f"takes {shown('power_W')}" + f" and {area}" * bool(metrics["area_m2"])
+    if metrics.get("purity") is None:
+        return takes
+    cost = f", for {shown('cost_USD_per_t')}" if metrics.get("cost_USD_per_t") is not None else ""
+    return f"{takes} to recover {shown('recovery')} of the {gas} at {shown('purity')} purity{cost}"
+
+
+def _span(front: Front, units: Units) -> str:
+    along, up = (OBJECTIVES[name].metric for name in axes_of(front.data))
+    first, last = (
+        f"{amount(up, point.metrics[up], units)} at {amount(along, point.metrics[along], units)}"
+        for point in (front.points[0], front.points[-1])
+    )
+    return f"Its front of {words(up)} against {words(along)} runs from {first} to {last}."
+
+
+def _alone(label: str, member: Member, units: Units) -> str:
+    """For what has no design to show."""
+    if isinstance(member, Fit):
+        key, found = next(iter(member.estimates.items()), ("", {}))
+        each_gas = [f"{gas} {figure(each['value'], 4) or 'undetermined'}" for gas, each in found.items()]
+        return f"{label} gives, as {key.replace('_', ' ').replace(' GPU', ' in GPU')}: {', '.join(each_gas)}."
+    if isinstance(member, Check):
+        return f"The solver passed its tests: {member.data['solver']}."
+    if not isinstance(member, Sweep):
+        return f"{label} has no front."
+    rows, spans = member.data["points"], []
+    solved = [row for row in rows if row["status"] != "failed"]
+    for key in (*HEADLINE[:3], "stage_cut"):
+        values = [x for row in solved if isinstance(x := row.get(key), int | float)]
+        if values and (low := amount(key, min(values), units)) != (high := amount(key, max(values), units)):
+            spans.append(f"the {words(key)} runs from {low} to {high}")
+    return f"{label} was solved at {len(solved)} of {len(rows)} points{': ' * bool(spans)}{'; '.join(spans)}."
+
+
+def _of_designs(subject: Subject, label: str, best: Result) -> str:
+    member, units, objective = subject.members[label], subject.units, subject.objective
+    does, cap = _does(best.data, units), best.data["inputs"].get("max_area_m2")
+    if subject.bests.keys() - {label}:
+        if not objective:
+            return " ".join(f"{name} {_does(point.data, units)}." for name, point in subject.bests.items())
+        return f"Of these, {label} has the {_extreme(objective)}. It {does}."
+    if not objective:
+        return f"{label} {does}."
+    within = f" within {amount('area_m2', cap, units)}" if cap else ""
+    if isinstance(member, Synthesis):
+        stages = best.data.get("stages")
+        return f"The design of {_extreme(objective)} that was found has {stages} stage{'s' * (stages != 1)}. It {does}."
+    span = f" {_span(member, units)}" if isinstance(member, Front) and member.points[1:] else ""
+    return f"At its {_extreme(objective)}{within}, {label} {does}.{span}"
+
+
+def sentence(subject: Subject) -> str:
+    said = [_of_designs(subject, *subject.answer)] if subject.answer else []
+    said += [
+        _alone(label, each, subject.units) for label, each in subject.members.items() if label not in subject.bests
+    ]
+    return " ".join(said)

@@ -1,0 +1,132 @@
+"""The charts of designs: profiles, breakdowns and fronts."""
+
+from collections.abc import Iterator, Mapping
+
+from ...flowsheet.aim import OBJECTIVES
+from ...studies.documents import PointData, axes_of, number
+from ...studies.results import Front
+from ..answer import words
+from ..point_tables import breakdowns
+from ..subject import Subject, points_of
+from ..table import NOISE, figure
+from ..units import Units, named
+from .panels import BLACK, COLOURS, Axis, Chart, Panel, Series, Style, colours, is_wide
+
+MOST_MEMBRANES = 20
+TOTALS = {"Power": "power_W", "Cost": "cost_USD_per_t"}
+
+
+def _axis(key: str, units: Units, log: bool = False) -> Axis:
+    return Axis(f"{words(key)} [{units.of(key).label}]", log)
+
+
+def _along(name: str, columns: Mapping[str, list[float]], extras: set[str], units: Units) -> Iterator[Panel]:
+    gases = colours(key[2:] for key in columns if key.startswith("x_"))
+
+    def panel(label: str, kind: str, lines: Mapping[str, tuple[str, Style, str]]) -> Panel:
+        series = [
+            Series(title, columns["position"], [*map(units[kind], columns[key])], style, colour)
+            for key, (title, style, colour) in lines.items()
+            if key in columns
+        ]
+        return Panel(name, Axis("share of the area, from the feed end"), Axis(f"{label} [{units[kind].label}]"), series)
+
+    for label, kind, key in (
+        ("feed side, by mole", "share", "x_{}"),
+        ("permeate side, by mole", "share", "y_{}"),
+        ("flux", "flux", "flux_{}_mol_m2_s"),
+    ):
+        yield panel(label, kind, {key.format(gas): (gas, "line", colour) for gas, colour in gases.items()})
+    if "pressure" in extras:
+        sides: dict[str, tuple[str, Style, str]] = {"feed_side_Pa": ("feed side", "line", BLACK)}
+        yield panel("pressure", "pressure", sides | {"permeate_side_Pa": ("permeate side", "dashed", BLACK)})
+    if "temperature" in extras:
+        yield panel("temperature", "temperature", {"temperature_K": ("feed side", "line", BLACK)})
+
+
+def _profiles(profiles: Mapping[str, Mapping[str, list[float]]], units: Units) -> Chart:
+    """A row for each membrane. Pressures and temperatures are there if they change along any."""
+    kinds = {"feed_side_Pa": "pressure", "permeate_side_Pa": "pressure", "temperature_K": "temperature"}
+    extras = {kind for each in profiles.values() for key, kind in kinds.items() if len({*each.get(key, ())}) > 1}
+    shown = [*profiles.items()][:MOST_MEMBRANES]
+    return Chart("Profiles", [panel for each in shown for panel in _along(*each, extras, units)], 3 + len(extras))
+
+
+def _bars(title: str, parts: Mapping[str, float], units: Units) -> Panel:
+    scale = units.of(TOTALS[title])
+    noise, total = NOISE * max(map(abs, parts.values())), f"{figure(scale(sum(parts.values())), 4)} {scale.label}"
+    values = [scale(x) if abs(x) > noise else 0.0 for x in parts.values()]
+    bars = Series("", values, [named(key)[0] for key in parts], "bar", COLOURS[2 * (title == "Cost")])
+    return Panel(f"{title}: {total} in all", Axis(scale.label), Axis(), [bars])
+
+
+def point_charts(data: PointData, units: Units) -> dict[str, Chart]:
+    found = {title.lower(): Chart(title, [_bars(title, parts, units)]) for title, parts in breakdowns(data).items()}
+    return ({"profiles": _profiles(data["profiles"], units)} if data.get("profiles") else {}) | found
+
+
+def _values(points: list[PointData], key: str, units: Units) -> list[float]:
+    return [units.of(key)(number(point["metrics"], key)) for point in points]
+
+
+def _keys(front: Front) -> list[str]:
+    return [OBJECTIVES[name].metric for name in axes_of(front.data)]
+
+
+def _penalty(points: list[PointData], units: Units) -> tuple[str, float] | None:
+    """A second scale for power, where all are of one power station."""
+    powers = _values(points, "power_W", units)
+    ratios = [100 * number(p["metrics"], "energy_penalty") / (x or 1) for p, x in zip(points, powers, strict=True)]
+    return ("energy penalty [%]", ratios[0]) if max(ratios) - min(ratios) < 1e-9 * max(ratios) else None
+
+
+def _plane(subject: Subject, along: str, up: str) -> Panel:
+    """Every member that has both figures, a front as a line if it was traced in them."""
+    series, every, units = [], list[PointData](), subject.units
+    for label, colour in colours(subject.members).items():
+        member = subject.members[label]
+        points = [point for point in points_of(member) if None not in (point.metrics.get(along), point.metrics.get(up))]
+        traced = isinstance(member, Front) and _keys(member) == [along, up]
+        if points and (traced or not isinstance(member, Front)):
+            every += (data := [point.data for point in points])
+            x, y = (_values(data, key, units) for key in (along, up))
+            series.append(
+                Series(label * subject.several, x, y, "both" if traced else "markers", colour, subject.places(points))
+            )
+    log = along == "area_m2" and is_wide(_values(every, along, units), 10)
+    right = _penalty(every, units) if up == "power_W" else None
+    return Panel("", _axis(along, units, log), _axis(up, units), series, right=right)
+
+
+def choice_chart(subject: Subject) -> dict[str, Chart]:
+    """The fronts; or, with none, the designs that there are to choose from."""
+    if planes := dict.fromkeys(tuple(_keys(front)) for front in subject.fronts.values()):
+        return {
+            "fronts": Chart("Fronts" if subject.several else "Front", [_plane(subject, *keys) for keys in planes], 1)
+        }
+    up = OBJECTIVES[subject.objective or "power"].metric.replace("area_m2", "power_W")
+    if sum(point.metrics.get(up) is not None for _, _, point in subject.choices) < 2:
+        return {}
+    return {"designs": Chart("Designs", [_plane(subject, "area_m2", up)], 1)}
+
+
+def breakdowns_along(subject: Subject) -> dict[str, Chart]:
+    """A panel for each front. What an expander gives back is stacked below zero."""
+    found, units = {}, subject.units
+    for title, total in TOTALS.items():
+        parts = {
+            label: [breakdowns(p.data).get(title, {}) for p in front.points] for label, front in subject.fronts.items()
+        }
+        shades, panels = colours(key for rows in parts.values() for row in rows for key in row), []
+        for label, rows in ((label, rows) for label, rows in parts.items() if all(rows)):
+            front = subject.fronts[label]
+            x, net = (_values(front.data["points"], key, units) for key in (_keys(front)[0], total))
+            layers = [
+                Series(named(key)[0], x, [units.of(total)(row.get(key, 0)) for row in rows], "area", colour)
+                for key, colour in shades.items()
+            ]
+            line = Series("net", x, net, "line" if x[1:] else "markers", BLACK, subject.places(front.points))
+            panels.append(Panel(label, _axis(_keys(front)[0], units), Axis(units.of(total).label), [*layers, line]))
+        if panels:
+            found[title.lower()] = Chart(f"{title} along {'each' if panels[1:] else 'the'} front", panels)
+    return found

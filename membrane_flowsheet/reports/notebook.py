@@ -1,0 +1,82 @@
+"""What `display` shows of a result or a `Process`. It is HTML without a script, so any notebook viewer has it."""
+
+from collections.abc import Iterator, Mapping
+
+from markupsafe import Markup
+
+from ..errors import InputError
+from ..process.builder import Process, plant_so_far
+from ..reading.table import choice, is_decision, mapping
+from ..studies.results import Outcome
+from .answer import sentence, title
+from .charts.figures import Picture, chart_figure, scene_figure
+from .charts.studies import all_charts
+from .diagram.drawing import scenes
+from .diagram.scene import Scene, as_svg
+from .diagram.sheet import solved, unsolved
+from .page import template
+from .subject import Subject, subject_of
+from .table import Table
+from .tables import all_tables
+
+UNFOLDED = ("Result, side", "Streams", "Points", "Designs", "Estimates", "Units and feeds", "Targets", "Tests")
+
+
+def _scene(shown: Process | Subject) -> Scene | None:
+    """Among several designs, that of the best."""
+    if isinstance(shown, Process):
+        return scenes([unsolved(plant)])[0] if (plant := plant_so_far(shown)).streams else None
+    return scenes([solved(shown.answer[1].data, shown.units)])[0] if shown.answer else None
+
+
+def _written(value: object) -> str:
+    if isinstance(value, Mapping) and (is_decision(value) or not value):
+        ends = [f"{words} {value[end]}" for end, words in (("min", "from"), ("max", "to")) if end in value]
+        return " ".join(["free", *ends])
+    return (
+        ", ".join(f"{key} {_written(each)}" for key, each in value.items())
+        if isinstance(value, Mapping)
+        else str(value)
+    )
+
+
+def _settings(table: object, *others: str) -> str:
+    return "; ".join(f"{key}: {_written(value)}" for key, value in mapping(table, "").items() if key not in others)
+
+
+def _process_tables(process: Process) -> Iterator[Table]:
+    case = plant_so_far(process).case
+    units = {**mapping(case["feeds"], ""), **mapping(case["units"], "")}
+    rows = [
+        [name, str(mapping(table, "").get("type", "feed")), _settings(table, "type")] for name, table in units.items()
+    ]
+    if rows:
+        yield Table("Units and feeds", ["name", "type", "settings"], rows)
+    if isinstance(targets := case.get("targets"), list):
+        yield Table("Targets", ["stream", "asked"], [[each["stream"], _settings(each, "stream")] for each in targets])
+
+
+def html(given: Outcome | Process) -> str:
+    if isinstance(given, Process):
+        shown: Process | Subject = given
+        words, tables = {"title": given.name}, [*_process_tables(given)]
+    else:
+        shown = subject_of(given)
+        words, tables = {"title": title(shown), "answer": sentence(shown)}, all_tables(shown)
+    scene = _scene(shown)
+    return template("notebook.html").render(
+        words,
+        warnings=shown.warnings if isinstance(shown, Subject) else [],
+        diagram=Markup(as_svg(scene)) if scene else "",
+        tables=tables,
+        unfolded=[table.title for table in tables if table.title.startswith(UNFOLDED)],
+    )
+
+
+def plot(given: Outcome | Process, name: str | None, units: str) -> Picture:
+    shown = given if isinstance(given, Process) else subject_of(given, units)
+    charts, scene = all_charts(shown) if isinstance(shown, Subject) else {}, _scene(shown)
+    if not (names := [*charts, *["diagram"] * bool(scene)]):
+        raise InputError(f"{given!r} has nothing to plot.")
+    name = choice(name or names[0], "chart", names)
+    return scene_figure(scene) if scene and name == "diagram" else chart_figure(charts[name])

@@ -1,0 +1,171 @@
+"""What a report is about: one result, or several side by side."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+
+from ..errors import InputError
+from ..flowsheet.aim import OBJECTIVES
+from ..physics import gases
+from ..reading.table import tidy
+from ..studies.documents import PointData, number
+from ..studies.results import Check, Document, Fit, Front, Fronts, Outcome, Result, Sweep, Synthesis, numbers
+from .units import Units, named, read_system, units_for
+
+Member = Result | Front | Sweep | Synthesis | Fit | Check
+Reportable = Outcome | Iterable[Outcome] | Mapping[str, Outcome]
+
+
+def points_of(member: Member) -> list[Result]:
+    if isinstance(member, Front | Synthesis):
+        return [*member.points] if isinstance(member, Front) else [*member.designs]
+    return [member] if isinstance(member, Result) else []
+
+
+def objective_of(member: Member) -> str | None:
+    return member.data["inputs"].get("objective") if points_of(member) else None
+
+
+def _best(points: Iterable[Result], objective: str) -> Result:
+    measure = OBJECTIVES[objective]
+    return min(points, key=lambda point: measure.loss(number(point.data["metrics"], measure.metric)))
+
+
+def key_gas(data: PointData) -> str:
+    """That of the product; or else the one that crosses the first membrane most readily, or the feed's main one."""
+    fed = next(iter(data["streams"].values()))["mole_fractions"]
+    case = {tidy(key): value for key, value in data["inputs"].get("case", {}).items()}
+    targets = {"gas": "CO2"} if data["form"] == "design" else case.get("targets", [])
+    for target in targets if isinstance(targets, list) else [targets]:
+        for key, gas in target.items() if isinstance(target, Mapping) else ():
+            with suppress(InputError):
+                if tidy(key) == "gas" and (found := gases.find(str(gas), fed)):
+                    return found
+    crossing = (unit.get("permeate_recovery") for unit in data["units"].values())
+    shares = next((each for each in crossing if isinstance(each, Mapping) and each.keys() & fed), fed)
+    return max((gas for gas in shares if gas in fed), key=lambda gas: shares[gas] or 0)
+
+
+def _figures(member: Member) -> Iterator[tuple[str, object]]:
+    """Those that say how large a unit suits it."""
+    for point in points_of(member):
+        yield from numbers(point.data).items()
+        yield from (("flow_mol_s", stream["flow_mol_s"]) for stream in point.data["streams"].values())
+        yield from (("duty_W", unit.get("duty_W")) for unit in point.data["units"].values())
+    if isinstance(member, Sweep):
+        yield from (item for row in member.data["points"] for item in row.items())
+        for feed in member.data.get("feeds", {}).values():
+            yield from feed.items()
+    for row in member.data["residuals"] if isinstance(member, Fit) else ():
+        yield "flow_mol_s", row["measured"] * (row["unit"] == "mol/s")
+    for feed in (feed for point in points_of(member)[:1] for feed in point.data.get("feeds", {}).values()):
+        yield from feed.items()
+
+
+@dataclass(frozen=True)
+class Subject:
+    members: dict[str, Member]  # by a label that tells them apart
+    system: str = "case"
+
+    @cached_property
+    def units(self) -> Units:
+        largest: dict[str, float] = {}
+        for key, value in (item for member in self.members.values() for item in _figures(member)):
+            if isinstance(value, int | float) and value:
+                kind = named(key)[1]
+                largest[kind] = max(largest.get(kind, 0), abs(value))
+        largest["power"] = largest["heat"] = max(largest.get("power", 0), largest.get("heat", 0))
+        first = next(iter(self.members.values()))
+        case = first.data["inputs"].get("case", {})
+        if isinstance(first, Fit):  # its columns stand for a case
+            found = {name: re.search(r"\[(.*)\]", read) for name, read in first.data.get("columns", {}).items()}
+            case = {name: f"1 {unit[1]}" for name, unit in found.items() if unit}
+        return units_for(self.system, case, largest)
+
+    @cached_property
+    def choices(self) -> list[tuple[str, str, Result]]:
+        """Every design that can be looked at, with its member's label and its place in that."""
+        words = {Front: "point {} of {}", Synthesis: "design {}"}
+        return [
+            (label, words.get(type(member), "").format(i, len(points_of(member))), point)
+            for label, member in self.members.items()
+            for i, point in enumerate(points_of(member), 1)
+        ]
+
+    def places(self, points: Iterable[Result]) -> list[int]:
+        """Among the `choices`."""
+        found = {id(point): i for i, (_, _, point) in enumerate(self.choices)}
+        return [found[id(point)] for point in points]
+
+    @cached_property
+    def bests(self) -> dict[str, Result]:
+        """Each member's best design, by its own objective."""
+        return {
+            label: _best(points, objective_of(member) or "area")
+            for label, member in self.members.items()
+            if (points := points_of(member))
+        }
+
+    @cached_property
+    def objective(self) -> str | None:
+        """That which all the designs were optimised for."""
+        found = {objective_of(self.members[label]) for label in self.bests}
+        return found.pop() if len(found) == 1 else None
+
+    @cached_property
+    def answer(self) -> tuple[str, Result] | None:
+        if not self.bests:
+            return None
+        best = _best(self.bests.values(), self.objective) if self.objective else next(iter(self.bests.values()))
+        return next(item for item in self.bests.items() if item[1] is best)
+
+    @property
+    def several(self) -> bool:
+        return len(self.members) > 1
+
+    @property
+    def fronts(self) -> dict[str, Front]:
+        """Those that have points."""
+        return {label: each for label, each in self.members.items() if isinstance(each, Front) and each.points}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Among several, one that not all have says whose it is."""
+        owners: dict[str, list[str]] = {}
+        for label, member in self.members.items():
+            for warning in dict.fromkeys(member.warnings):
+                owners.setdefault(warning, []).append(label)
+        return [
+            warning
+            if len(labels) == len(self.members) or warning.startswith(labels[0])
+            else f"{', '.join(labels)}: {warning}"
+            for warning, labels in owners.items()
+        ]
+
+    def titled(self, label: str, title: str) -> str:
+        return f"{label}: {title}" if self.several else title
+
+
+def unused(label: str, taken: Iterable[str]) -> str:
+    return next(text for n in count(1) if (text := f"{label} ({n})" if n > 1 else label) not in taken)
+
+
+def subject_of(given: Reportable, system: str = "case") -> Subject:
+    """A mapping's keys are the labels of its results. Otherwise their names are."""
+    listed: list[tuple[str, object]] = [("", given)]
+    if isinstance(given, Iterable) and not isinstance(given, Fronts | str):
+        listed = [*given.items()] if isinstance(given, Mapping) else [("", each) for each in given]
+    members: dict[str, Member] = {}
+    for label, each in listed:
+        if not isinstance(each, Document | Fronts):
+            raise InputError(f"result: {str(each)[:60]!r} is not a result. Give what a study or load returned.")
+        for member in each.values() if isinstance(each, Fronts) else [each]:
+            own = f"{label}: {member.name}" if label and isinstance(each, Fronts) else str(label) or member.name
+            assert isinstance(member, Member)
+            members[unused(own, members)] = member
+    if not members:
+        raise InputError("result: the list is empty. Give at least one.")
+    return Subject(members, read_system(system))

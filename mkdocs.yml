@@ -1,0 +1,52 @@
+site_name: membrane-flowsheet
+strict: true
+use_directory_urls: false # so that the site also opens from disk
+exclude_docs: |
+  *.py
+  __pycache__/
+hooks:
+  - docs/front_page.py
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - index.md
+  - tutorial.md
+  - Using it:
+      - commands.md
+      - reports.md
+      - modules.md
+      - flowsheets.md
+      - python.md
+      - real-gases.md
+      - synthesis.md
+      - fitting.md
+  - Carbon capture:
+      - designs.md
+      - worth-having.md
+  - In IDAES:
+      - embedding.md
+      - units/gas-membrane.md
+      - units/compressor-train.md
+      - units/vacuum-pump.md
+      - units/expander.md
+      - units/costing.md
+  - Reference:
+      - reference.md
+      - input.md
+      - validation.md
+      - performance.md
+      - method.md
+      - contributing.md
