@@ -7,13 +7,11 @@ exclude_docs: |
 hooks:
   - docs/front_page.py
 theme:
-  name: material
-  font: false
-  features: [navigation.sections, content.code.copy]
+  name: readthedocs
+  navigation_depth: 3
+extra_css:
+  - site.css
 markdown_extensions:
-  - tables
-  - pymdownx.highlight
-  - pymdownx.superfences
   - toc:
       permalink: true
 validation:

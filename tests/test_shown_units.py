@@ -4,7 +4,7 @@ import json
 
 import pint
 import pytest
-from helpers import module
+from helpers import module, starter
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
