@@ -67,6 +67,26 @@ def fronts():
     show("all six fronts", f"{process(*COMMAND, 'pareto', *(f'pc{n}' for n in range(1, 7)))[0]:.1f} s")
 
 
+def report():
+    """What a report adds to the six fronts, with the imports that only it needs."""
+    slow, result = timed(lambda: mf.pareto([f"pc{n}" for n in range(1, 7)]))
+
+    def html():
+        from membrane_flowsheet.reports.page import page
+        from membrane_flowsheet.reports.subject import subject_of
+
+        return page(subject_of(result))
+
+    first, text = timed(html)
+    show(
+        "the six fronts' report", f"{first:.1f} s, {first / slow:.0%} of the search; {len(text.encode()) / 1e6:.1f} MB"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        show(
+            "  the JSON, CSV, xlsx and PNG files", f"{timed(lambda: mf.save(result, folder))[0] - timed(html)[0]:.1f} s"
+        )
+
+
 def modules():
     first, _ = timed(lambda: mf.simulate(MODULE))
     each, result = timed(lambda: mf.simulate(MODULE), 15)
@@ -120,6 +140,6 @@ def start_up():
 if __name__ == "__main__":
     import membrane_flowsheet.flowsheet.model  # IDAES is imported before anything is timed
 
-    parts = {part.__name__: part for part in (start_up, modules, growth, fronts)}
+    parts = {part.__name__: part for part in (start_up, report, modules, growth, fronts)}
     for name in sys.argv[1:] or parts:
         parts[name]()

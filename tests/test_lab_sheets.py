@@ -14,6 +14,7 @@ from helpers import GPU, ROOT, flows, module, solved
 
 import membrane_flowsheet as mf
 from membrane_flowsheet.cli import main
+from membrane_flowsheet.reading.lab import read_runs
 from membrane_flowsheet.reading.lab_columns import parsed
 
 LAB = ROOT / "data/lab"
@@ -217,3 +218,18 @@ def test_the_papers_own_measurements():
     fed = 900 / 3600 / 22.41397 * np.array([0.7, 0.3])
     passed = fed - independent.retentate("crossflow", fed, GPU * np.array([*q.values()]), 7e5, 1e5, 167e-4)
     assert (passed[0] / passed.sum(), passed[0] / fed[0]) == pytest.approx((0.986, 0.28), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("units", "read"), [("-,-,-,%,-", True), ("(°C),[kPa],kPa,,mol/m2/s", True), ("K,-,-,-,-", False)]
+)
+def test_a_row_of_units_may_repeat_those_of_the_header_but_not_gainsay_them(units, read, tmp_path):
+    header, *rows = (LAB / "palladium.csv").read_text(encoding="utf-8").splitlines()
+    (path := tmp_path / "runs.csv").write_text("\n".join([header, units, *rows]), encoding="utf-8")
+    if read:
+        assert [run.measured for run in read_runs(path).runs] == [
+            run.measured for run in read_runs(LAB / "palladium.csv").runs
+        ]
+    else:
+        with pytest.raises(mf.InputError, match="row 2"):
+            read_runs(path)

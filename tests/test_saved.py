@@ -168,3 +168,40 @@ def test_decisions_are_started_however_they_were_written():
     case = {"Feeds": {"gas": feed}, "units": {"stage": stage}, "streams": streams, "targets": target}
     repeats(result := mf.optimise(case, objective="area"))
     assert result.case["units"]["stage"]["permeability"]["carbon dioxide"]["start"].endswith(" Barrer")
+
+
+@pytest.mark.parametrize("price", [150, 1e7])
+def test_an_exchanger_s_case_repeats_it_even_if_it_does_not_pay(price):
+    p = mf.Process()
+    cold, hot = (
+        p.feed(f"at {t}", flow="9 mol/s", pressure="1 bar", temperature=t, composition={"N2": 1})
+        for t in ("300 K", "700 K")
+    )
+    sides = p.exchanger("x", hot, cold, approach={"min": "5 degC", "max": "30 degC"})
+    p.target(p.heater("h", sides.cold, outlet_temperature="900 K"), gas="N2")
+    p.prices(exchanger=price)
+    result = mf.optimise(p, objective="cost")
+    assert (result.decisions["x.duty_W"] < 1) == (price > 150)
+    assert mf.simulate(result.case).metrics == approx(result.metrics, rel=1e-5)
+
+
+def test_a_saved_design_takes_tighter_bounds():
+    result = mf.simulate(
+        {
+            "design": "pc1",
+            "parameters": {"metal1": {"permeate_pressure": {"start": "0.25 bar"}}, "min_permeate_pressure": "0.3 bar"},
+        }
+    )
+    assert result.decisions["metal1.permeate_pressure_Pa"] == approx(3e4)
+    assert any("beyond the design's bounds" in warning for warning in result.warnings)
+
+
+def test_a_material_file_is_found_from_anywhere_and_a_changed_one_is_noticed(tmp_path):
+    (material := tmp_path / "material.toml").write_text('permeance = { CO2 = "1000 GPU", N2 = "20 GPU" }')
+    (case := tmp_path / "case.toml").write_text(tomli_w.dumps(module(gpu={}, area="5 m2", material="material.toml")))
+    repeats(result := mf.simulate(case))
+    (saved := tmp_path / "result.json").write_text(json.dumps(result.to_dict()))
+    assert mf.load(saved).model.fs.membrane.area.value == approx(5)
+    material.write_text('permeance = { CO2 = "500 GPU", N2 = "20 GPU" }')
+    with pytest.raises(mf.SolveError, match="no longer gives"):
+        _ = mf.load(saved).model

@@ -11,10 +11,12 @@ from pytest import approx
 
 import membrane_flowsheet as mf
 from membrane_flowsheet.cli import main
+from membrane_flowsheet.reports.point_tables import holds
 from membrane_flowsheet.reports.subject import subject_of
 from membrane_flowsheet.reports.table import amount, figure
-from membrane_flowsheet.reports.tables import all_tables
+from membrane_flowsheet.reports.tables import all_tables, varied
 from membrane_flowsheet.reports.units import units_for
+from membrane_flowsheet.studies.results import Sweep
 
 Q = pint.UnitRegistry().Quantity
 NM3, SCF = (101325 * volume / (8.314462618 * kelvin) for volume, kelvin in ((1, 273.15), (0.3048**3, 288.7056)))  # mol
@@ -54,6 +56,13 @@ def tables(result, units="case"):
         ("metric", "s.fractions.purge", "%", 100),
         ("metric", "s.pinch_margin", "", 1),
         ("metric", "purity.area_m2", "m²", 1),
+        ("us", "s.fractions.to_m2", "%", 100),
+        ("us", "s.fractions.big_drop", "%", 100),
+        ("us", "co2_recovery.modules", "", 1),
+        ("us", "recovery.dual_mode.CO2.enhancement", "", 1),
+        ("us", "targets.1.max_fraction.H2S", "%", 100),
+        ("us", "targets.1.ratio.H2/CO.min", "", 1),
+        ("us", "s.retentate_purity.N2", "%", 100),
         ("si", "pressure_Pa", "kPa", 1e-3),
         ("si", "temperature_K", "K", 1),
         ("si", "product_t_per_h", "kg/s", Q(1, "t/h").m_as("kg/s")),
@@ -95,6 +104,26 @@ def test_a_marginal_cost_in_field_units_is_that_of_solving_again():
     [row] = [row for row in tables(best, "us")["What holds the optimum"] if "purity" in row["held by"]]
     rise = Q(stricter.metrics["power_W"] - best.metrics["power_W"], "W").m_as("hp")
     assert (row["a rise of"], row["changes power [hp]"]) == ("0.1 point", approx(rise, rel=0.05))
+
+
+@pytest.mark.parametrize(
+    ("setting", "value", "rise", "watts"),
+    [
+        ("s.fractions.bypass", 0.0, "0.1 point", 1e-3),
+        ("c.outlet_pressure_Pa", 201325.0, "0.01 barg", 1e3),
+        ("x.duty_W", 0.0, "1 W", 1),
+    ],
+)
+def test_a_rise_from_zero_or_from_a_gauge_pressure_is_not_a_percentage(setting, value, rise, watts):
+    cost = {"limit": "it", "setting": setting, "value": value, "metric": "power_W", "slope": 1.0}
+    units = units_for("case", {"pressure": "1 barg"}, {"power": 10, "heat": 10})
+    assert holds({"marginal_costs": [cost], "active_bounds": []}, units)[0].rows[0][2:] == [rise, approx(watts)]
+
+
+@pytest.mark.parametrize("key", ["x.approach", "units.x.Approach", "x.approach.min"])
+def test_a_swept_difference_has_no_offset(key):
+    sweep = Sweep({"points": [{f"{key} [K]": 5}]})
+    assert varied(sweep, f"{key} [K]", units_for("us", {}, {})) == (f"{key} [°F]", [approx(9)])
 
 
 def test_what_a_sweep_varies_is_converted_only_on_request():

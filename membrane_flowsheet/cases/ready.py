@@ -1,5 +1,6 @@
 """A ready design, with the user's parameters laid over its basis."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from types import SimpleNamespace
@@ -19,7 +20,7 @@ from ..reading.limits import whole_number
 from ..reading.membranes import read_pattern
 from ..reading.quantities import quantity, written
 from ..reading.settings import Setting, settings_in
-from ..reading.table import SIZE_KINDS, Table, mapping, switch, tidy
+from ..reading.table import BOUNDS, SIZE_KINDS, Table, mapping, switch, tidy
 
 FRACTIONS = {
     "CO2": "co2_fraction",
@@ -82,8 +83,13 @@ def _pinned(pins: Table, key: str, given: object, old: Setting) -> object:
     if leader_of(given) is not None:
         return given
     if isinstance(given, Mapping) and old.free and old.kind not in SIZE_KINDS:
-        ends = {"min": old.low, "max": old.high}
-        given = {**given, **{end: written(x, old.kind, 17) for end, x in ends.items() if end not in map(tidy, given)}}
+        own = pins.inner(given, pins.field(key), BOUNDS)
+        given = {"min": written(old.low, old.kind, 17), "max": written(old.high, old.kind, 17)} | own.data
+        if own.data.keys() == {"start"}:
+            start = quantity(own.get("start"), old.kind, own.field("start"), zero=True)
+            if not math.isclose(start, old.clip(start), rel_tol=1e-9):
+                given["start"] = given["min" if start < old.low else "max"]
+                pins.notes.append(f"{own.field('start')}: it is beyond the design's bounds, so the nearer is taken.")
     new = pins.setting_of(given, key, old.kind)
     if isinstance(given, Mapping) and new.start is None and (held := old.start if old.free else old.value):
         nearest = [text for end, text in given.items() if tidy(end) == ("min" if held <= new.low else "max")]

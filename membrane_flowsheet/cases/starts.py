@@ -1,5 +1,6 @@
 """A case again, with a solution's decisions as its start values."""
 
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -57,9 +58,19 @@ def _start(value: float, setting: Setting, bounds: Document) -> str | float:
     if not (key := _spelling(bounds, "max") if is_decision(bounds) else None):
         return written(value, setting.kind, FIGURES)
     number, unit = split(bounds[key], key)
-    if (found := conversion(unit, key)) and found.offset:
+    if (found := conversion(unit, key)) and found.offset and not setting.kind.endswith("difference"):
         return f"{(value - found.offset) / found.factor:.{FIGURES}g} {unit}"
     return f"{read_number(number, key) * value / setting.high:.{FIGURES}g} {unit}"
+
+
+def _resolve_materials(case: Document, plant: Plant) -> None:
+    """So that it names the same files wherever it is saved."""
+    holders = [case] if plant.form == "module" else [_inside(case, "units")] if plant.form == "flowsheet" else []
+    for table in (table for holder in holders for table in holder.values() if isinstance(table, dict)):
+        if (key := next((each for each in table if tidy(each) == "material"), None)) and str(
+            table[key]
+        ).lower().endswith(".toml"):
+            table[key] = os.path.realpath(plant.folder / str(table[key]))
 
 
 def started(plant: Plant, values: Mapping[str, float]) -> Document:
@@ -67,6 +78,7 @@ def started(plant: Plant, values: Mapping[str, float]) -> Document:
     case = plain_data(plant.case)
     if plant.prices and "prices" not in map(tidy, case):  # the objective asked for them
         case["prices"] = {}
+    _resolve_materials(case, plant)
     for key, setting in plant.decisions.items():
         if key in values:
             bounds = _bounds(case, plant, key)

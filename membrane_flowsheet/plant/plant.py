@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 
 from ..physics.arithmetic import Term
 from ..physics.constants import MESH_TOLERANCE
@@ -55,6 +56,7 @@ class Plant:
     nsga2: tuple[int, int, float] = (100, 150, 0.9)  # population, generations, crossover probability
     notes: list[str] = field(default_factory=list)
     case: Mapping[str, object] = field(default_factory=dict)
+    folder: Path = field(default=Path(), compare=False, repr=False)  # of the files that the case names
 
     @cached_property
     def settings(self) -> dict[str, Setting]:

@@ -89,7 +89,9 @@ def empty_plant(top: Table, name: str, case: Mapping[str, object], costed: bool 
         top.table("prices", PRICE_KEYS, {}),
     )
     check_version(top)
-    plant = Plant(str(top.get("name", name)), thermo=read_properties(top), notes=top.notes, case=case)
+    plant = Plant(
+        str(top.get("name", name)), thermo=read_properties(top), notes=top.notes, case=case, folder=top.folder
+    )
     if not 1e-10 <= (tolerance := mesh.value("tolerance", "number", plant.mesh_tolerance)) <= 1e-2:
         raise InputError(f"mesh.tolerance: {tolerance:g} is out of range. Give from 1e-10 to 0.01.")
     priced, year = _prices(prices)

@@ -100,10 +100,20 @@ def _is_comment(row: list[Cell], first_is_data: bool) -> bool:
     return marked and (first_is_data or not any(isinstance(c, int | float) or c[:1].isdigit() for c in row[1:]))
 
 
-def _gives_units(row: list[Cell], header: list[str], is_heading: Callable[[str], bool]) -> bool:
-    """Whether a header with no units has them in the row below."""
-    pairs = [(name, cell) for name, cell in zip(header, row, strict=False) if is_heading(name)]
-    return all(name[-1] not in "])" and isinstance(cell, str) and not cell[:1].isdigit() for name, cell in pairs)
+def _with_units(row: list[Cell], header: list[str], is_heading: Callable[[str], bool]) -> list[str] | None:
+    """The header with the units in the row below it, if that is such a row. It may repeat one, or give a dash."""
+    found = []
+    for name, cell in zip(header, [*row, *[""] * len(header)], strict=False):
+        unit = re.sub(r"^\[(.*)\]$|^\(([^()]*)\)$", r"\1\2", str(cell))
+        if not is_heading(name) or (
+            name[-1] in "])" and (name[:-1].endswith((f"[{unit}", f"({unit}")) or unit in ("", "-"))
+        ):
+            found.append(name)
+        elif name[-1] in "])" or not isinstance(cell, str) or cell[:1].isdigit():
+            return None
+        else:
+            found.append(f"{name} [{unit}]")
+    return found
 
 
 def read_sheet(path: Path, is_heading: Callable[[str], bool], name: str | None = None) -> Sheet:
@@ -143,11 +153,8 @@ def read_sheet(path: Path, is_heading: Callable[[str], bool], name: str | None =
     for line, row in enumerate(tables[k][top + 1 :], top + 2):
         if all(cell == "" for cell in row) or row == tables[k][top] or _is_comment(row, is_heading(header[0])):
             continue
-        if line == top + 2 and _gives_units(row, header, is_heading):
-            units = (str(cell).strip("[]") for cell in [*row, *[""] * len(header)])
-            header = [
-                f"{name} [{unit}]" if is_heading(name) else name for name, unit in zip(header, units, strict=False)
-            ]
+        if line == top + 2 and (whole := _with_units(row, header, is_heading)):
+            header = whole
             continue
         if any(cell != "" for cell in row[len(header) :]) or (len(row) > len(header) + 1 and not workbook):
             raise InputError(

@@ -112,7 +112,12 @@ class Table:
         bounds, size = self.inner(given, field, BOUNDS), kind in SIZE_KINDS
         found = {
             end: quantity(
-                bounds.get(end), kind, bounds.field(end), self.notes, molar_mass, zero or (size and end == "min")
+                bounds.get(end),
+                kind,
+                bounds.field(end),
+                self.notes,
+                molar_mass,
+                zero or (size and end in ("min", *["start"] * (kind == "power"))),
             )
             for end in BOUNDS
             if end in bounds or not (size or end == "start")

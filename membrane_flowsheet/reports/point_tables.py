@@ -36,14 +36,22 @@ def feeds_table(feeds: Mapping[str, FeedData], units: Units, title: str = "Feeds
 
 
 def _marginal(cost: MarginalCost, units: Units) -> list[Cell]:
-    """For a rise of 1% in the value that holds the optimum; of 0.1 point in a share, and a degree in a temperature."""
+    """For a rise of 1% in the value that holds the optimum; of 0.1 point in a share, and a degree in a temperature.
+
+    From zero, or from a gauge pressure, the rise is given in its unit.
+    """
     key, value = cost["setting"], cost["value"]
-    step, rise = 0.01 * value, "1%"
-    if named(key)[1] == "share" and 1e-3 <= value <= 1:
+    kind, scale = named(key)[1], units.of(key)
+    if kind == "share" and (value == 0 or 1e-3 <= value <= 1):
         step = min(1e-3, 10.0 ** math.floor(math.log10(0.5 * min(value, 1 - value) or 1e-3)))
         rise = f"{100 * step:g} point"
-    elif named(key)[1].startswith("temperature"):
+    elif kind.startswith("temperature"):
         step, rise = units["temperature difference"].size, f"1 {units['temperature difference'].label}"
+    elif scale.zero or not value:
+        size = 10.0 ** round(math.log10(0.01 * abs(value) / scale.size or 1))
+        step, rise = size * scale.size, f"{size:g} {scale.label}".strip()
+    else:
+        step, rise = 0.01 * value, "1%"
     return [cost["limit"], amount(key, value, units, 5), rise, cost["slope"] * step / units.of(cost["metric"]).size]
 
 
@@ -92,7 +100,7 @@ def streams_table(data: PointData, units: Units) -> Table:
 
 def kind_of(unit: Figures) -> str:
     """Its type; but a heater that does not heat is a cooler."""
-    return "cooler" if unit["type"] == "heater" and number(unit, "duty_W") < 1e-6 else str(unit["type"])
+    return "cooler" if unit["type"] == "heater" and number(unit, "duty_W", 1) < 1e-6 else str(unit["type"])
 
 
 def _equipment(data: PointData, units: Units) -> Iterator[Table]:

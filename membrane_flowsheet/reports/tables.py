@@ -11,7 +11,7 @@ from .answer import sentence, title
 from .point_tables import feeds_table, figures, holds, point_tables
 from .subject import Subject
 from .table import Cell, Table, as_lines, figure, listed, tabled, unit_apart
-from .units import Scale, Units, scale_of
+from .units import Scale, Units, is_difference, scale_of
 
 MONEY = ("cost_USD_per_t", "profit_USD_per_year")
 OUTPUTS = ("area_m2", "power_W", "electricity_W", "heat_W", "energy_GJ_per_t", "energy_penalty", "purity", "recovery")
@@ -73,7 +73,7 @@ def varied(sweep: Sweep, column: str, units: Units) -> tuple[str, list[Cell]]:
     (name, unit), values = unit_apart(column), [row[column] for row in sweep.data["points"]]
     with suppress(InputError):
         if units.chosen and unit and (found := conversion(unit, name)):
-            kind = found.kind.replace("volume ", "") + " difference" * name.endswith(("approach", "drop"))
+            kind = found.kind.replace("volume ", "") + " difference" * is_difference(name)
             if kind in ("flow", "mass flow", "area", "power") or kind.startswith(("pressure", "temperature")):
                 old, new = scale_of(unit, kind), units[kind]
                 return f"{name} [{new.label}]", [

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..physics.constants import GPU
 from ..reading.conversions import conversion
 from ..reading.quantities import split, to_si
-from ..reading.table import choice, tidy
+from ..reading.table import BOUNDS, choice, tidy
 
 SYSTEMS = ("case", "metric", "si", "us")
 ALIASES = {"field": "us", "us field": "us", "oilfield": "us", "plant": "metric"}
@@ -60,8 +60,11 @@ _EVERYWHERE = {
     "Barrer": Scale("Barrer"),
 }
 _MONEY = [Scale("USD"), Scale("thousand USD", 1e3), Scale("million USD", 1e6)]
-# How a key ends, and the kind of its value. What is in a group stays in its name.
+# How a key ends, and the kind of its value. What is in a group stays in its name. A key may begin with any name
+# that a user gave, and the first of these ends in one.
 _ENDINGS = {
+    r"(\.fractions\.[^.]+)": "share",
+    r"(\.(?:modules|pinch_margin))": "",
     "_GJ_per_t": "energy",
     "_USD_per_t": "cost",
     "_t_per_h": "product",
@@ -84,8 +87,8 @@ _ENDINGS = {
     r"(\.affinity|\.plasticisation\..+)": "inverse pressure",
     r"(\.film_coefficient)": "speed",
     r"(\.coefficient)": "heat transfer coefficient",
-    r"((?:purity|recovery|efficiency|stage_cut|fractions?|composition)(?:\.[^.]+)?)": "share",
-    "(purity_limit|energy_penalty)": "share",
+    r"((?:\.|^permeate_|retentate_)(?:purity|recovery)\.[^.]+|\.(?:m.._fraction|composition)\.[^.]+)": "share",
+    "(purity|recovery|efficiency|stage_cut|fraction|purity_limit|energy_penalty)": "share",
 }
 
 
@@ -128,11 +131,17 @@ class Units:
         return f"{named(key)[0]} [{label}]" if (label := self.of(key).label) else named(key)[0]
 
 
+def is_difference(path: str) -> bool:
+    """Whether a key of a case holds a difference of temperature or pressure, or a bound on one."""
+    last = [part for part in map(tidy, path.split(".")) if part not in BOUNDS][-1:]
+    return any(part.endswith(("approach", "drop")) for part in last)
+
+
 def _written(table: object, key: str = "") -> Iterator[tuple[str, str]]:
     """The kind and the unit of each quantity in a case, those of its feeds first."""
     if isinstance(table, Mapping):
         for name in sorted(table, key=lambda name: tidy(name) not in ("feed", "feeds")):
-            if not (tidy(name).endswith(("approach", "drop")) or (not key and tidy(name) in ("name", "streams"))):
+            if not (is_difference(name) or (not key and tidy(name) in ("name", "streams"))):
                 yield from _written(table[name], name)
     elif isinstance(table, list):
         for each in table:

@@ -17,6 +17,7 @@ from .. import __version__
 from ..cases.case import Case
 from ..cases.starts import started
 from ..display import Displayed
+from ..errors import SolveError
 from ..search.plans import Options
 from .documents import (
     ESTIMATES,
@@ -100,10 +101,16 @@ class Document(Displayed, Generic[Data]):
 class Result(Document[PointData]):
     """One solved module or plant."""
 
-    def __init__(self, data: PointData, make_model: Callable[[], object] | None = None, folder: Path = Path()) -> None:
-        """With no `make_model`, the model is that of its case, whose material files are looked for in `folder`."""
+    def __init__(
+        self,
+        data: PointData,
+        make_model: Callable[[], object] | None = None,
+        folder: Path = Path(),
+        again: Options | None = None,
+    ) -> None:
+        """With no `make_model`, its case is solved `again` for one, or else simulated. It names files in `folder`."""
         super().__init__(data)
-        self._make_model, self._folder = make_model, folder
+        self._make_model, self._folder, self._again = make_model, folder, again or Options("simulate")
 
     @cached_property
     def model(self) -> Any:
@@ -112,11 +119,13 @@ class Result(Document[PointData]):
             return self._make_model()
         from .runs import solve
 
-        return solve(Case(self.name, self.case, self._folder).plant(), self._again()).model
-
-    def _again(self) -> Options:
-        """The study that gives this solution from its case."""
-        return Options("simulate")
+        found = solve(Case(self.name, self.case, self._folder).plant(), self._again)
+        fed = max(stream["flow_mol_s"] for stream in self.data["streams"].values())
+        if not (found.streams - self.streams).filter(like="_mol_s").abs().le(1e-3 * fed).all(axis=None):
+            raise SolveError(
+                f"{self.name}: its case no longer gives this result. Check any material file that it names."
+            )
+        return found.model
 
     @property
     def case(self) -> dict[str, Any]:
@@ -216,9 +225,6 @@ class Design(Result):
     @property
     def _own(self) -> DesignData:
         return cast(DesignData, self.data)
-
-    def _again(self) -> Options:
-        return Options("optimise", objective=self.data["inputs"].get("objective") or "power")
 
     @property
     def stages(self) -> int:

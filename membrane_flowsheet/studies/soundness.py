@@ -84,9 +84,15 @@ def _profile(columns: Mapping[str, list[float]], field: str) -> None:
 
 
 def _point(data: PointData, field: str) -> None:
-    _has(data["metrics"], ["area_m2"], f"{field}.metrics")
+    module, metrics = data["form"] == "module", data["metrics"]
+    _has(metrics, ["area_m2", *["power_W"] * (not module), *["recovery"] * ("purity" in metrics)], f"{field}.metrics")
+    _fits(
+        {key: x for key, x in data["metrics"].items() if key != "energy_GJ_per_t"}, dict[str, float], f"{field}.metrics"
+    )
     _has(data["streams"], data["connections"], f"{field}.streams")
-    _has(data["units"], ["membrane"] * (data["form"] == "module"), f"{field}.units")
+    if module:
+        shares = ("permeate_purity", "permeate_recovery", "retentate_purity")
+        _has(data["units"].get("membrane", {}), shares, f"{field}.units.membrane")
     if not data["connections"]:
         raise _damaged(f"{field}.connections", "is empty")
     gases = {gas for stream in data["streams"].values() for gas in stream["mole_fractions"]}

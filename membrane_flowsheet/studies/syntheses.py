@@ -165,7 +165,7 @@ def synthesise(
     best = {str(n): sizes.index(n) for n in sorted({*sizes})}
     result = Synthesis(
         {**start, "search": search, "best_by_stages": best, "designs": designs},
-        [Design(design, folder=brief.folder) for design in designs],
+        [Design(design, folder=brief.folder, again=options) for design in designs],
     )
     if run.interrupted:
         vars(interrupt := KeyboardInterrupt())["result"] = result

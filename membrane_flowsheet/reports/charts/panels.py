@@ -45,7 +45,7 @@ class Panel(NamedTuple):
     y: Axis
     series: Sequence[Series]
     field: Field | None = None
-    right: tuple[str, float] | None = None  # a second scale: its label, and its factor on the first
+    right: tuple[str, float] | None = None  # a second scale, which the report shows on pointing: its label and factor
 
 
 class Chart(NamedTuple):

@@ -75,7 +75,10 @@ class _Grid:
         self.graph.data = self.extra + (self.cost + detour * self.crossing).ravel()[self.graph.indices]
         free = [port for port in starts if self.cost[port.cell] < SHARED] or starts
         first = {int(self.nodes[port.cell]): port for port in free}
-        for limit in (SHARED / 4, np.inf):  # most lines are short, and need not search a large sheet
+        for limit in (
+            2 * math.dist(starts[0][:2], ends[0][:2]) / GRID + 4 * detour,
+            np.inf,
+        ):  # most lines are short, and need not search a large sheet
             cost, before, _ = dijkstra(
                 self.graph, indices=[*first], return_predecessors=True, min_only=True, limit=limit
             )

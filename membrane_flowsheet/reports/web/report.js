@@ -24,11 +24,12 @@ function traces(series, panel) {
   const shown = (axis, key, values) => `${inert(axis?.label ?? "")}: %{${key}${words(values) ? "" : ":,.5~r"}}`;
   const tip = [shown(panel.x, "x", series.x), shown(panel.y, "y", series.y)];
   if (series.values) tip.push(shown({ label: panel.title }, "customdata", series.values));
+  if (panel.right) tip.push(shown({ label: panel.right[0] }, "customdata", []));
   const trace = {
     name: inert(series.name ?? ""),
     x: series.x.map(inert),
     y: series.y.map(inert),
-    customdata: series.values,
+    customdata: panel.right ? series.y.map((y) => y * panel.right[1]) : series.values,
     meta: { choices: series.choices },
     showlegend: Boolean(series.name),
     mode: MODES[series.style] ?? "lines",
