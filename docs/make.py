@@ -44,15 +44,25 @@ def _table(keys, free=()):
 def _unit(kind):
     free = [name for name, each in inspect.signature(kind.add).parameters.items() if "Free" in str(each.annotation)]
     others = [f"`{name}`" for name, each in KINDS.items() if each is kind and name != kind.type]
-    ports = (", ".join(f"`{port}`" for port in ports) for ports in (kind.inlets, kind.outlets))
+    ports = (", ".join(f"`{port.partition('_')[0]}`" for port in ports) for ports in (kind.inlets, kind.outlets))
     said = f"Also spelt {' or '.join(others)}. " * bool(others) + "In: {}. Out: {}.".format(*ports) * bool(kind.inlets)
     return f"{said}\n\n{_table(kind.keys, free) if kind.keys else 'It has no keys.'}".strip()
 
 
 def _parameters():
-    takes = {"switch": SWITCH, "pattern": TEXT, "stages": WHOLE, "share": "fraction", "selectivity": "number"}
+    takes = {
+        "switch": SWITCH,
+        "pattern": TEXT,
+        "stages": WHOLE,
+        "share": "fraction",
+        "selectivity": 'number, or `"none"`',
+    }
     keys = {
-        name: Key(takes.get(p.kind, p.kind), p.meaning + " (our assumption)" * p.assumed, p.default)
+        name: Key(
+            takes.get(p.kind, p.kind) + ', or `"auto"`' * (p.default == "auto"),
+            p.meaning + " (our assumption)" * p.assumed,
+            p.default,
+        )
         for name, p in PARAMETERS.items()
     }
     return _table(

@@ -16,6 +16,7 @@ from pytest import approx
 
 import membrane_flowsheet as mf
 from membrane_flowsheet.cli import main
+from membrane_flowsheet.reports.answer import sentence
 from membrane_flowsheet.reports.charts.studies import all_charts
 from membrane_flowsheet.reports.subject import subject_of
 
@@ -66,6 +67,18 @@ def test_side_by_side(best, tmp_path, capsys, monkeypatch):
     assert table["power_W"].to_dict() == approx(
         {"purer.json": purer.metrics["power_W"], "usual.json": best.metrics["power_W"]}
     )
+
+
+def test_what_cannot_be_compared_is_not_ranked(best):
+    for change in ({"prices.year": 2005}, {"air.flow": "200 Nm3/h"}):
+        other = mf.optimise(starter("nitrogen"), objective="cost", overrides=change)
+        assert "not ranked" in (said := sentence(subject_of([best, other]))) and "least" not in said
+
+
+def test_a_comparison_does_not_replace_a_result_s_report(best, tmp_path):
+    (tmp_path / "result.json").write_text("{}")
+    with pytest.raises(mf.InputError, match="holds a result"):
+        mf.save([best, best], tmp_path)
 
 
 def test_results_of_every_kind_go_in_one_report(best, tmp_path):
@@ -159,7 +172,12 @@ def test_decisions_are_started_however_they_were_written():
         "type": "membrane",
         "permeability": {"carbon dioxide": {"min": "50 Barrer", "max": "100 Barrer"}, "N2": "2 Barrer"},
         "thickness": "0.1 um",
-        "plasticisation": {"CO2": {"min": "0.01 1/bar", "max": "0.02 1/bar"}},
+        "plasticisation": {
+            "CO2": {
+                "CO2": {"min": "0.01 1/bar", "max": "0.02 1/bar"},
+                "N2": {"same_as": "stage.plasticisation.CO2.CO2"},
+            }
+        },
         "stage-cut": {"min": "5%", "max": "30%"},
         "permeate_pressure": "0.3 bar",
     }
@@ -168,6 +186,10 @@ def test_decisions_are_started_however_they_were_written():
     case = {"Feeds": {"gas": feed}, "units": {"stage": stage}, "streams": streams, "targets": target}
     repeats(result := mf.optimise(case, objective="area"))
     assert result.case["units"]["stage"]["permeability"]["carbon dioxide"]["start"].endswith(" Barrer")
+    with pytest.raises(mf.InputError, match="tie them with same_as"):
+        mf.optimise(case, overrides={"stage.plasticisation.CO2": stage["plasticisation"]["CO2"]["CO2"]})
+    with pytest.raises(mf.InputError, match="thickness: it cannot be a decision"):
+        mf.optimise(case, overrides={"stage.thickness": {"min": "1 um", "max": "2 um"}})
 
 
 @pytest.mark.parametrize("price", [150, 1e7])
@@ -205,3 +227,15 @@ def test_a_material_file_is_found_from_anywhere_and_a_changed_one_is_noticed(tmp
     material.write_text('permeance = { CO2 = "500 GPU", N2 = "20 GPU" }')
     with pytest.raises(mf.SolveError, match="no longer gives"):
         _ = mf.load(saved).model
+
+
+def test_a_mixer_that_an_optimum_lets_down_gets_a_valve_in_its_case():
+    p = mf.Process()
+    keys = {"flow": "1 mol/s", "pressure": "1 bar", "temperature": "300 K", "composition": {"CO2": 0.2, "N2": 0.8}}
+    gases = [p.compressor(f"c{i}", p.feed(f"f{i}", **keys), outlet_pressure=mf.Free("8 bar", "9 bar")) for i in (1, 2)]
+    gas = p.mixer("mixer", *gases)
+    stage = p.membrane("stage", gas, material="co2-polymer", area="50 m2", permeate_pressure="1 bar", pattern="mixed")
+    p.target(stage.retentate, gas="N2", recovery="95%")
+    result = mf.optimise(p, objective="purity")
+    assert result.units.loc["mixer", "let_down_to_Pa"] < 7e5
+    assert mf.simulate(result.case).metrics == approx(result.metrics, rel=1e-5)

@@ -252,3 +252,18 @@ def test_an_optimum_is_reproduced_by_simulating_at_its_decisions(biogas):
     overrides = dict(written(key, value) for key, value in biogas.decisions.items())
     again = mf.simulate(starter("biogas") | {"prices": {}}, overrides=overrides)
     assert again.metrics == pytest.approx(biogas.metrics, rel=1e-5, abs=1e-3)
+
+
+def test_limits_that_hold_the_same_thing_are_said_to():
+    p = mf.Process()
+    keys = {"flow": "1 mol/s", "pressure": "1 bar", "temperature": "300 K", "composition": {"CO2": 0.2, "N2": 0.8}}
+    gases = [p.compressor(f"c{i}", p.feed(f"f{i}", **keys), outlet_pressure=mf.Free("2 bar", "9 bar")) for i in (1, 2)]
+    gas = p.mixer("mixer", *gases)
+    stage = p.membrane("stage", gas, material="co2-polymer", area=mf.Free(), permeate_pressure="1 bar", pattern="mixed")
+    p.target(stage.permeate, gas="CO2", recovery="50%")
+    best, eased = (mf.optimise(p, objective="area", overrides={"c1.outlet_pressure.max": f"{n} bar"}) for n in (9, 10))
+    assert eased.metrics["area_m2"] == pytest.approx(best.metrics["area_m2"], rel=1e-6)
+    for result, expected in ((best, {1, 2}), (eased, set())):
+        costs = [cost for cost in result.to_dict()["marginal_costs"] if "together_with" in cost]
+        named = {name for cost in costs for name in (cost["limit"], *cost["together_with"])}
+        assert named == {f"c{i}.outlet_pressure at its max" for i in expected}

@@ -1,6 +1,7 @@
 """The commented case files that `new` writes."""
 
 import json
+import re
 from importlib.resources import files
 
 from ..designs.basis import PARAMETERS
@@ -10,11 +11,8 @@ from ..reading.table import choice
 
 
 def _design(key: str) -> str:
-    lines = [
-        f"# {DESIGNS[key].title}: {str(DESIGNS[key].draw.__doc__).lower()}",
-        "format_version = 1",
-        f'design = "{key}"',
-    ]
+    summary = re.sub("^[A-Z](?![A-Z])", lambda first: first[0].lower(), str(DESIGNS[key].draw.__doc__))
+    lines = [f"# {DESIGNS[key].title}: {summary}", "format_version = 1", f'design = "{key}"']
     lines += ["", "# These are the defaults. Uncomment a line to change it. * marks our assumptions.", "[parameters]"]
     lines += [
         f"# {f'{name} = {json.dumps(p.default)}':44} # {p.meaning}{' *' * p.assumed}" for name, p in PARAMETERS.items()

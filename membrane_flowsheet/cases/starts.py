@@ -1,12 +1,15 @@
 """A case again, with a solution's decisions as its start values."""
 
 import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import count
 
 from ..errors import InputError
 from ..physics import gases
 from ..plant.plant import Plant
+from ..plant.unit import Figures
 from ..reading.conversions import conversion
 from ..reading.files import Document, plain_data
 from ..reading.quantities import read_number, split, written
@@ -44,10 +47,6 @@ def _bounds(case: Document, plant: Plant, key: str) -> Document:
         path[0] = "permeance"
         if not (_spelling(table, "permeance") and _spelling(_inside(table, "permeance"), path[1])):
             path[0] = "permeability"
-    if path[0] == "plasticisation" and is_decision(outer := _inside(table, *path[:2])):  # one range for every gas
-        shared, stem = dict(outer), key.rpartition(".")[0] + "."
-        outer.clear()
-        outer |= {each.removeprefix(stem): dict(shared) for each in plant.decisions if each.startswith(stem)}
     return _inside(table, *path)
 
 
@@ -73,8 +72,23 @@ def _resolve_materials(case: Document, plant: Plant) -> None:
             table[key] = os.path.realpath(plant.folder / str(table[key]))
 
 
-def started(plant: Plant, values: Mapping[str, float]) -> Document:
-    """`simulate` then gives that solution, and `optimise` sets out from it. `values` are by setting, in SI units."""
+def _add_valve(case: Document, plant: Plant, mixer: str, pressure: float) -> None:
+    """An optimum may let a mixer's gas down below all its inlets. In a case, that takes a valve after it."""
+    units, streams, outlet = _inside(case, "units"), _inside(case, "streams"), plant.outlets(mixer)["outlet"]
+    valve = next(
+        name for n in count(1) if (name := f"{mixer[:60]}_valve{n if n > 1 else ''}") not in {*plant.units, *streams}
+    )
+    low, start, high = (written(factor * pressure, "pressure", FIGURES) for factor in (0.5, 1, 2))
+    units[valve] = {"type": "valve", "outlet_pressure": {"min": low, "max": high, "start": start}}
+    target = re.split("->|→", str(streams[outlet]))[1].strip()
+    streams |= {valve: f"{mixer} -> {valve}", outlet: f"{valve} -> {target}"}
+
+
+def started(plant: Plant, values: Mapping[str, float], units: Mapping[str, Figures] | None = None) -> Document:
+    """`simulate` then gives that solution, and `optimise` sets out from it. `values` are by setting, in SI units.
+
+    `units` are the figures that the solution has for each.
+    """
     case = plain_data(plant.case)
     if plant.prices and "prices" not in map(tidy, case):  # the objective asked for them
         case["prices"] = {}
@@ -84,4 +98,7 @@ def started(plant: Plant, values: Mapping[str, float]) -> Document:
             bounds = _bounds(case, plant, key)
             name = next((each for each in bounds if tidy(each) == "start"), "start")
             bounds[name] = _start(setting.clip(float(values[key])), setting, bounds)
+    for name, figures in (units or {}).items():
+        if plant.form == "flowsheet" and isinstance(pressure := figures.get("let_down_to_Pa"), float):
+            _add_valve(case, plant, name, pressure)
     return case

@@ -7,6 +7,7 @@ from .. import __version__
 from ..errors import InputError
 
 CASE = "a ready design (pc1 to pc7, or polymer) or a TOML case file"
+BRIEF = "a TOML case file with a [synthesis] table, such as `new synthesis` writes"
 
 
 class Parser(argparse.ArgumentParser):
@@ -28,14 +29,23 @@ def parser() -> Parser:
         sub = commands.add_parser(name, aliases=aliases, help=summary, description=summary, allow_abbrev=False)
         sub.set_defaults(run=name, set=[], solver=None, units="case")
         if solves and name != "doctor":
-            sub.add_argument("case", metavar="CASE", nargs="+" if name == "pareto" else None, help=CASE)
+            sub.add_argument(
+                "case",
+                metavar="CASE",
+                nargs="+" if name == "pareto" else None,
+                help=BRIEF if name == "synthesise" else CASE,
+            )
             sub.add_argument(
                 "--set", action="append", metavar="KEY=VALUE", help="change an input; `new pc5` lists a design's"
             )
         if solves:
             sub.add_argument("--solver", metavar="NAME", help="auto (the default), bundled, or an IPOPT executable")
         sub.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
-        sub.add_argument("--out", metavar="DIR", help="the folder for the files: tables, charts and an HTML report")
+        sub.add_argument(
+            "--out",
+            metavar="DIR",
+            help="the folder for " + ("its file" if name in ("new", "doctor") else "tables, charts and an HTML report"),
+        )
         if name not in ("new", "doctor"):
             sub.add_argument(
                 "--units",

@@ -57,7 +57,7 @@ class Exchanger(Unit, names=("exchanger", "heat_exchanger"), add=add):
     drops: dict[str, Setting | None]  # by side
 
     keys = {
-        "duty": Key("power", "With none, it is a decision"),
+        "duty": Key("power", "With none, it is a decision, which `simulate` takes at the least power"),
         "approach": Key("temperature difference", "The least, anywhere along it", "10 K"),
         "coefficient": Key("heat transfer coefficient", "Overall. It gives the area", "50 W/(m^2 K)"),
         "pressure_drop": Key("pressure difference", "Of each side", 0),

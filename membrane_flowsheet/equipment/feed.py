@@ -39,7 +39,7 @@ class Feed(Unit, names=("feed",), add=add):
     fractions: dict[str, Setting]  # of the gases that it holds
 
     keys = {
-        "flow": Key("flow", "By mole, mass or standard volume. It may be zero, if another feed's is not"),
+        "flow": Key("flow", "By mole, mass or standard volume. Give it with `composition`, or else give `flows`"),
         "pressure": Key("pressure", "Absolute or gauge", required=True),
         "temperature": Key("temperature", "As it enters", required=True),
         "composition": Key("fraction for each gas", 'All by mole or all by mass. One gas may be `"balance"`'),

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 DENSE_CO2 = 50 * BAR
 NO_CEILING = 3000.0  # K
 KEYS = {
-    "outlet_pressure": Key("pressure", "There is no aftercooler", "1 atm"),
+    "outlet_pressure": Key("pressure", "After the last stage, which has no heater or cooler behind it", "1 atm"),
     "inlet_temperature": Key("temperature", "Before every stage. With none, the gas is only cooled, towards ambient"),
     "efficiency": Key("fraction", "Isentropic, of each stage", 0.85),
     "stages": Key(WHOLE, "Of equal ratio", 1),

@@ -102,7 +102,7 @@ class Membrane(Unit, names=("membrane",), add=add):
         "pattern": Key(TEXT, "`countercurrent`, `cocurrent`, `crossflow` or `mixed`", "countercurrent"),
         **SIZES,
         "permeate_pressure": Key(
-            "pressure", "At the permeate's outlet. With a sweep it may be left out, and is then the sweep's"
+            "pressure", "At the permeate's outlet. Required, unless there is a sweep, whose pressure it then has"
         ),
         "material": Key(
             TEXT, "A name in the library, or a `.toml` file such as `fit` writes, by its path from the case"

@@ -12,7 +12,7 @@ from ..plant.books import Books, Limit
 from ..plant.drawing import Drawing, Outlet
 from ..plant.plant import Plant
 from ..plant.site import Draw, Site
-from ..plant.unit import Unit
+from ..plant.unit import Figures, Unit
 from ..reading.settings import Setting
 from ..reading.table import Table
 
@@ -92,8 +92,11 @@ class Mixer(Unit, names=("mixer",), add=add):
         if self._decided(at):
             books.raised.append(at[self.pressure])
 
+    def describe(self, at: Site) -> Figures:
+        return {"let_down_to_Pa": at[self.pressure]} if at[self.pressure] < 0.9999 * self._lowest(at) else {}
+
     def cautions(self, at: Site) -> Iterator[str]:
-        if at[self.pressure] < 0.9999 * self._lowest(at):
+        if self.describe(at):
             yield f"the optimum takes it to {at[self.pressure] / BAR:.4g} bar, below every inlet. That needs a valve."
         for port, stream in at.plant.inlets(at.name).items():
             if (inlet := at.ports[port].pressure) > 1.05 * at[self.pressure] and at.ports[port].total > 1e-6 * at.ports[

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .plant import Plant
 
 TARGET_KEYS = {
-    "stream": Key(TEXT, "Its name. In a ready design or a synthesis it is by default the product"),
+    "stream": Key(TEXT, "Its name. A flowsheet requires it; elsewhere it is by default the product"),
     "gas": Key(TEXT, "The first target that has one names the product, which figures per tonne refer to"),
     "purity": Key("fraction", "The least mole fraction of that gas"),
     "recovery": Key("fraction", "The least share of all that is fed of it"),

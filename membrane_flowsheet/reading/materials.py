@@ -18,7 +18,10 @@ MATERIAL_KEYS = {
     "permeance": Key(
         "permeance for each gas", "With `Pa^0.5` in its unit, the law is Sieverts'. It may be a table by temperature"
     ),
-    "permeability": Key("permeability for each gas", "In place of a permeance, with `thickness`"),
+    "permeability": Key(
+        "permeability for each gas",
+        "In place of a permeance, with `thickness`. Results give a decision as the permeance",
+    ),
     "thickness": Key("length", "Of the selective layer. It also rescales a material that has one"),
     "activation_energy": Key("molar energy for each gas", "Of its permeance, by Arrhenius' law"),
     "reference_temperature": Key("temperature", "At which the permeances with an activation energy hold"),

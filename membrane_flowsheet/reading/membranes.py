@@ -131,11 +131,11 @@ def read_effects(table: Table, names: tuple[str, ...], laws: Mapping[str, Permea
         add(
             ("enhancement", gas), sorption.get("enhancement", None if gas in laws else 0), sorption.field("enhancement")
         )
-    for swells, _, given in known(table, "plasticisation"):
+    for swells, field, given in known(table, "plasticisation"):
+        if is_decision(given):
+            raise InputError(f"{field}: a decision is for one gas that crosses. Name each, and tie them with same_as.")
         each = table.inner({}, f"{table.path}.plasticisation", ())
-        each.data[swells] = (
-            given if isinstance(given, Mapping) and not is_decision(given) else dict.fromkeys(laws, given)
-        )
+        each.data[swells] = given if isinstance(given, Mapping) else dict.fromkeys(laws, given)
         for gas, inner, beta in known(each, swells):
             add(("plasticisation", swells, gas), beta, inner)
     if "film_coefficient" in table:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Real
 
 from ..errors import InputError
@@ -48,6 +48,8 @@ def split(given: object, field: str) -> tuple[str, str]:
         given = str(given)
     text = as_text(given).strip() if isinstance(given, str) or hasattr(given, "magnitude") else ""
     found = _NUMBER.fullmatch(re.sub(r"[−–]", "-", re.sub(r"[\u00a0\u202f\u2009]", " ", text)))
+    if isinstance(given, Mapping) and {"min", "max"} & given.keys():
+        raise InputError(f"{field}: it cannot be a decision. Give one value.")
     if not found:
         raise InputError(f"{field}: {str(given)[:60]!r} is not a finite number. Give one, with its unit if it has one.")
     return found[1], found[2]

@@ -13,8 +13,8 @@ from .quantities import quantity
 from .settings import Setting
 
 BOUNDS = {
-    "min": Key("the setting's kind", "An area or a duty needs none"),
-    "max": Key("the setting's kind", "An area or a duty needs none"),
+    "min": Key("the setting's kind", "Its lower bound. Required, but for an area or a duty"),
+    "max": Key("the setting's kind", "Its upper bound, likewise"),
     "start": Key("the setting's kind", "Where `simulate` holds it, and `optimise` makes its first start"),
 }
 SIZE_KINDS = ("area", "power")  # a decision of these kinds needs no bounds: its unit finds a size to start from

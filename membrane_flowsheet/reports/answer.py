@@ -3,7 +3,7 @@
 from ..flowsheet.aim import OBJECTIVES
 from ..studies.documents import PointData, axes_of, by_gas, number
 from ..studies.results import Check, Fit, Front, Result, Sweep, Synthesis
-from .subject import Member, Subject, key_gas
+from .subject import Member, Subject, key_gas, objective_of
 from .table import amount, figure
 from .units import Units, named
 
@@ -95,7 +95,9 @@ def _of_designs(subject: Subject, label: str, best: Result) -> str:
     does, cap = _does(best.data, units), best.data["inputs"].get("max_area_m2")
     if subject.bests.keys() - {label}:
         if not objective:
-            return " ".join(f"{name} {_does(point.data, units)}." for name, point in subject.bests.items())
+            each = " ".join(f"{name} {_does(point.data, units)}." for name, point in subject.bests.items())
+            optimised = all(objective_of(subject.members[name]) for name in subject.bests)
+            return each + " They are not ranked, as their objectives, feeds or cost years differ." * optimised
         return f"Of these, {label} has the {_extreme(objective)}. It {does}."
     if not objective:
         return f"{label} {does}."

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import tomli_w
 
+from ..errors import InputError
 from ..reading.files import plain_data, prepare, write
 from ..studies.results import Document, Fit, Front, Fronts, Outcome, Result, Sweep, Synthesis, numbers
 from .charts.figures import chart_figure
@@ -81,7 +82,7 @@ def save(result: Reportable, folder: str | os.PathLike[str], *, units: str = "ca
     """Write a result's JSON, tables, charts and HTML report into `folder`, as `--out` does. Returns the paths.
 
     A list of results, or a mapping of labels to results, is reported side by side. `units` is "metric", "si" or "us",
-    or "case" for those that the case was written in. JSON and CSV files are always in SI units.
+    or "case" for those that the case was written in. It does not change JSON and CSV files.
     """
     subject, written = subject_of(result, units), []
     prepare(folder := Path(folder))
@@ -89,6 +90,8 @@ def save(result: Reportable, folder: str | os.PathLike[str], *, units: str = "ca
         data = {key: front.data for key, front in result.items()} if isinstance(result, Fronts) else result.data
         written.append(write(folder / "result.json", json.dumps(data, indent=1, allow_nan=False) + "\n"))
         contents = _own_files(result, subject)
+    elif (folder / "result.json").exists():
+        raise InputError(f"out: '{folder}' holds a result, whose report a comparison would replace. Choose another.")
     else:
         rows = [{"result": label} | numbers(point.data) for label, point in subject.bests.items()]
         contents = {"comparison.csv": _csv(pd.DataFrame(rows))} if rows else {}

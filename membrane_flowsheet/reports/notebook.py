@@ -15,6 +15,7 @@ from .diagram.drawing import scenes
 from .diagram.scene import Scene, as_svg
 from .diagram.sheet import solved, unsolved
 from .page import template
+from .point_tables import kind_of
 from .subject import Subject, subject_of
 from .table import Table
 from .tables import all_tables
@@ -48,7 +49,12 @@ def _process_tables(process: Process) -> Iterator[Table]:
     case = plant_so_far(process).case
     units = {**mapping(case["feeds"], ""), **mapping(case["units"], "")}
     rows = [
-        [name, str(mapping(table, "").get("type", "feed")), _settings(table, "type")] for name, table in units.items()
+        [
+            name,
+            kind_of({"type": str(mapping(table, "").get("type", "feed"))}).replace("_", " "),
+            _settings(table, "type"),
+        ]
+        for name, table in units.items()
     ]
     if rows:
         yield Table("Units and feeds", ["name", "type", "settings"], rows)
@@ -78,5 +84,5 @@ def plot(given: Outcome | Process, name: str | None, units: str) -> Picture:
     charts, scene = all_charts(shown) if isinstance(shown, Subject) else {}, _scene(shown)
     if not (names := [*charts, *["diagram"] * bool(scene)]):
         raise InputError(f"{given!r} has nothing to plot.")
-    name = choice(name or names[0], "chart", names)
+    name = choice(str(name or names[0]).removesuffix(".png"), "chart", names)
     return scene_figure(scene) if scene and name == "diagram" else chart_figure(charts[name])

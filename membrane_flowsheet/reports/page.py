@@ -82,7 +82,7 @@ def case_text(point: Result) -> str:
         text = tomli_w.dumps(plain_data(point.case))
     except InputError:
         return ""
-    return f"# `simulate` gives this design, and `optimise` starts from it.\n{text}"
+    return f"# `simulate` gives this design. `optimise` starts from it, for the objective that you give.\n{text}"
 
 
 def _designs(subject: Subject) -> Iterator[dict[str, object]]:
@@ -145,6 +145,7 @@ def page(subject: Subject) -> str:
         .render(
             title=title(subject),
             answer=sentence(subject),
+            single_answer=not subject.several or bool(subject.objective and subject.fronts),
             warnings=subject.warnings,
             designs=designs,
             first=first,

@@ -58,12 +58,18 @@ def _marginal(cost: MarginalCost, units: Units) -> list[Cell]:
 def holds(data: PointData, units: Units) -> list[Table]:
     """With what each costs, where that is known."""
     costs = data.get("marginal_costs", [])
-    rows, priced = [_marginal(cost, units) for cost in costs], {cost["limit"] for cost in costs}
-    rows += [[name, *[None] * 3 * bool(costs)] for name in data["active_bounds"] if name not in priced]
+    shared = {cost["limit"]: "; ".join(cost["together_with"]) for cost in costs if "together_with" in cost}
+    rows = {cost["limit"]: _marginal(cost, units) for cost in costs}
+    rows |= {name: [name, *[None] * 3 * bool(costs)] for name in data["active_bounds"] if name not in rows}
     headings = ["held by"]
     if costs:
         headings += ["at", "a rise of", "changes " + units.heading(costs[0]["metric"]).replace("[%]", "[point]")]
-    return [Table("What holds the optimum", headings, rows)] if rows else []
+    if shared:
+        headings, rows = (
+            [*headings, "only together with"],
+            {name: [*row, shared.get(name)] for name, row in rows.items()},
+        )
+    return [Table("What holds the optimum", headings, [*rows.values()])] if rows else []
 
 
 def _specification(each: SpecificationData, units: Units) -> list[Cell]:
@@ -99,8 +105,10 @@ def streams_table(data: PointData, units: Units) -> Table:
 
 
 def kind_of(unit: Figures) -> str:
-    """Its type; but a heater that does not heat is a cooler."""
-    return "cooler" if unit["type"] == "heater" and number(unit, "duty_W", 1) < 1e-6 else str(unit["type"])
+    """Its type; but a heater goes by what it does."""
+    if unit["type"] != "heater":
+        return str(unit["type"])
+    return "heater_or_cooler" if "duty_W" not in unit else "cooler" if number(unit, "duty_W") < 1e-6 else "heater"
 
 
 def _equipment(data: PointData, units: Units) -> Iterator[Table]:

@@ -49,6 +49,17 @@ def key_gas(data: PointData) -> str:
     return max((gas for gas in shares if gas in fed), key=lambda gas: shares[gas] or 0)
 
 
+def _basis(data: PointData) -> tuple[object, ...]:
+    """Designs are ranked only if they are fed the same, for the same gas, and costed in the same year."""
+    fed = [data["streams"][name] for name, ends in data["connections"].items() if ends["from"][0] not in data["units"]]
+    flows = sorted(f"{n:.5g}" for stream in fed for n in stream["component_flows_mol_s"].values() if n)
+    return (
+        *flows,
+        key_gas(data),
+        data["metrics"].get("cost_year") if data["inputs"].get("objective") in ("cost", "profit") else None,
+    )
+
+
 def _figures(member: Member) -> Iterator[tuple[str, object]]:
     """Those that say how large a unit suits it."""
     for point in points_of(member):
@@ -111,9 +122,9 @@ class Subject:
 
     @cached_property
     def objective(self) -> str | None:
-        """That which all the designs were optimised for."""
-        found = {objective_of(self.members[label]) for label in self.bests}
-        return found.pop() if len(found) == 1 else None
+        """That which all the designs were optimised for, if they can be ranked by it."""
+        found = {(objective_of(self.members[label]), _basis(best.data)) for label, best in self.bests.items()}
+        return found.pop()[0] if len(found) == 1 else None
 
     @cached_property
     def answer(self) -> tuple[str, Result] | None:

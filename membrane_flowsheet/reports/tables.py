@@ -75,7 +75,7 @@ def varied(sweep: Sweep, column: str, units: Units) -> tuple[str, list[Cell]]:
         if units.chosen and unit and (found := conversion(unit, name)):
             kind = found.kind.replace("volume ", "") + " difference" * is_difference(name)
             if kind in ("flow", "mass flow", "area", "power") or kind.startswith(("pressure", "temperature")):
-                old, new = scale_of(unit, kind), units[kind]
+                old, new = scale_of(unit, kind), units["heat" if "duty" in name.lower().split(".")[1:] else kind]
                 return f"{name} [{new.label}]", [
                     new(x * old.size + old.zero) if isinstance(x, int | float) else x for x in values
                 ]

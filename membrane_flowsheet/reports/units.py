@@ -141,7 +141,9 @@ def _written(table: object, key: str = "") -> Iterator[tuple[str, str]]:
     """The kind and the unit of each quantity in a case, those of its feeds first."""
     if isinstance(table, Mapping):
         for name in sorted(table, key=lambda name: tidy(name) not in ("feed", "feeds")):
-            if not (is_difference(name) or (not key and tidy(name) in ("name", "streams"))):
+            if not (
+                is_difference(name) or tidy(name) == "plant_output" or (not key and tidy(name) in ("name", "streams"))
+            ):
                 yield from _written(table[name], name)
     elif isinstance(table, list):
         for each in table:

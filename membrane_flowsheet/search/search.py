@@ -174,6 +174,7 @@ class Search:
         if not fine.feasible:
             raise SolveError(verdicts.no_answer(self.plant, len(self.ends)))
         prices = verdicts.prices(self.equations, fine, aim) if fine.priced else []
+        prices = verdicts.with_partners(prices, self.equations, fine, aim)
         return Optimum(self.plant, solution, aim, prices, purity_limit=self.purity_limit)
 
     def finish_each(self, aim: Aim, optima: list[Found], elements: Mapping[str, int]) -> Iterator[Optimum | SolveError]:

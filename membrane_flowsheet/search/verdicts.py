@@ -30,6 +30,7 @@ class Price(NamedTuple):
     value: float
     slope: float
     pull: float
+    together_with: tuple[str, ...] = ()  # other limits that hold the same thing, and must give way with it
 
 
 def prices(equations: Equations, found: Found, aim: Aim) -> list[Price]:
@@ -78,6 +79,36 @@ def prices(equations: Equations, found: Found, aim: Aim) -> list[Price]:
                 pull,
             )
     return sorted((price for price in listed.values() if price.pull > FAINT), key=lambda price: -price.pull)
+
+
+def with_partners(listed: list[Price], equations: Equations, found: Found, aim: Aim) -> list[Price]:
+    """Where active limits have dependent gradients, a multiplier is not what easing one alone would gain."""
+    point, settings = found.point, equations.plant.settings
+    if not (listed and point.tangent):
+        return listed
+    by_u, rows = equations.gradients(point)[0] @ point.tangent.z_by_u, list[tuple[str, np.ndarray]]()
+    for i, limit in enumerate(equations.limits, FIRST_LIMIT):
+        if limit.rank not in aim.ignore and abs(point.y[i]) < 1e-6:
+            rows.append(("" if limit.equal else limit.name, by_u[i]))
+    for handle, row, u, *ends in zip(
+        equations.handles, np.eye(len(point.u)), point.u, equations.lower, equations.upper, strict=True
+    ):
+        named = not (handle.ratio or settings[handle.key].hidden)
+        rows += [
+            (f"{handle.key} at its {side}" * named, row)
+            for side, end in zip(("min", "max"), ends, strict=True)
+            if abs(u - end) < 1e-6
+        ]
+    if not (rows := [(name, row / size) for name, row in rows if (size := np.linalg.norm(row)) > 1e-9]):
+        return listed
+    names, matrix = np.array([name for name, _ in rows]), np.array([row for _, row in rows])
+    linked = np.abs(np.eye(len(rows)) - matrix @ np.linalg.pinv(matrix, 1e-8)) > 1e-2
+
+    def partners(name: str) -> tuple[str, ...]:
+        others = dict.fromkeys(str(other) for other in names[linked[names == name].any(0)] if other != name)
+        return tuple(filter(None, others)) or ("another limit",) * bool(others)
+
+    return [price._replace(together_with=partners(price.name)) for price in listed]
 
 
 def _bounds(equations: Equations, found: Found, rank: str) -> str:

@@ -179,6 +179,9 @@ def _add_worth(data: PointData, optimum: Optimum) -> None:
         )
         for p in optimum.prices
     ]
+    for cost, price in zip(data["marginal_costs"], optimum.prices, strict=True):
+        if price.together_with:
+            cost["together_with"] = [*price.together_with]
     if optimum.starts:
         shown = {name: MEASURES[name] for name in ("area", "power", *["cost"] * bool(optimum.plant.prices), main)}
         others = [{m.metric: m.loss(other[name]) for name, m in shown.items()} for other in optimum.others]
@@ -269,7 +272,7 @@ def describe(plant: Plant, optimum: Optimum, options: Options, inputs: Inputs, w
     if not simulated:
         _add_worth(data, optimum)
     if whole:
-        data["case"] = started(plant, solution.values)
+        data["case"] = started(plant, solution.values, units)
         data["profiles"] = {name: columns(profile) for name, profile in solution.profiles.items()}
     return cast(PointData, _plain(data))
 

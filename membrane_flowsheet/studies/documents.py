@@ -78,6 +78,7 @@ class MarginalCost(TypedDict):
     value: float
     metric: str
     slope: float
+    together_with: NotRequired[list[str]]
 
 
 class SearchData(TypedDict):

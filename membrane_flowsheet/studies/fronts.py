@@ -48,18 +48,21 @@ def _confirm(plant: Plant, options: Options, traced: Traced, work: Work | None) 
 
 def _alike(plant: Plant, results: list[Result]) -> Iterator[str]:
     """Warnings that differ only in their figures are given once, as at the first point that has them."""
-    alike: dict[str, list[str]] = {}
-    for warning in (warning for result in results for warning in result.warnings):
-        alike.setdefault("".join(c for c in warning if c.isalpha()) + warning.partition(":")[0], []).append(warning)
-    for texts in alike.values():
-        everywhere = len(texts) >= len(results) and len({*texts}) == 1
-        yield texts[0] if everywhere else f"{plant.name}, at {len(texts)} of its points: {texts[0]}"
+    alike: dict[str, list[tuple[int, str]]] = {}
+    for i, warning in ((i, warning) for i, result in enumerate(results, 1) for warning in result.warnings):
+        alike.setdefault("".join(c for c in warning if c.isalpha()) + warning.partition(":")[0], []).append(
+            (i, warning)
+        )
+    for found in alike.values():
+        (first, text), same = found[0], len({text for _, text in found}) == 1
+        where = f"{plant.name}, at {len(found)} of its points{f', such as point {first}' * (not same)}"
+        yield text if same and len(found) >= len(results) else f"{where}: {text}"
 
 
 def _front(plant: Plant, options: Options, results: list[Result], traced: Traced) -> Front:
-    warnings, failures = [*_alike(plant, results)], sorted(traced.failures.items(), key=lambda item: item[0] or 0)
     along = MEASURES[options.along]
     results = sorted(results, key=lambda result: result.metrics[along.metric])
+    warnings, failures = [*_alike(plant, results)], sorted(traced.failures.items(), key=lambda item: item[0] or 0)
     for kind, least in plant.product.least.items() if plant.product else ():
         if kind in (options.along, options.objective) and any(r.metrics[kind] < least.value + 1e-4 for r in results):
             warnings.append(f"{plant.name}: its {kind} target bounds this front. Set {kind} to 0 for all of it.")

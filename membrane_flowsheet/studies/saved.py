@@ -61,6 +61,8 @@ def load(path: str | os.PathLike[str]) -> Outcome:
     """Open a `result.json`, the folder that holds one, or a file of what `--json` printed. Nothing is solved."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path: {path!r} is not a path. {MEND}")
+    if os.path.isfile(Path(path, "comparison.csv")) and not os.path.exists(Path(path, "result.json")):
+        raise InputError(f"{path}: it holds a comparison, and no result. Give the results that were compared.")
     path = Path(path, "result.json") if os.path.isdir(path) else Path(path)
     data = _document(path)
     try:

@@ -82,7 +82,10 @@ def _against(x: _Column, y: _Column, groups: dict[str, list[int]], joined: bool,
     for name, colour in colours(groups).items():
         rows = sorted(groups[name], key=lambda i: x.values[i] or 0) if x.numeric else groups[name]
         series.append(Series(name, x.at(rows), y.at(rows), "both" if joined and x.numeric else "markers", colour))
-    floor = min(plain(y.values), default=None)
+    low, high = min(plain(y.values), default=1.0), max(plain(y.values), default=1.0)
+    floor = (
+        low * (low / high) ** 0.1 if y.axis.log else low - 0.1 * (high - low or abs(low))
+    )  # clear of all the results
     return Panel(
         "",
         x.axis,

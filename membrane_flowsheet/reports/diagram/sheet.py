@@ -90,7 +90,7 @@ def solved(data: PointData, units: Units) -> Sheet:
 
 def unsolved(plant: Plant) -> Sheet:
     """With every stream named, as there are no figures yet."""
-    kinds = {name: unit.type for name, unit in plant.units.items() if unit.inlets}
+    kinds = {name: kind_of({"type": unit.type}) for name, unit in plant.units.items() if unit.inlets}
     joined = {
         name: Connection({"from": [*s.source], "to": s.target and [*s.target]}) for name, s in plant.streams.items()
     }

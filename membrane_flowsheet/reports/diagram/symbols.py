@@ -85,6 +85,7 @@ SYMBOLS = {
     ),
     "heater": _utility(HOT, (-20, -22), (20, 22)),
     "cooler": _utility(COLD, (-20, 22), (20, -22)),
+    "heater_or_cooler": Symbol([_circle(PLAIN), Shape([(-20, 22), (4, 7), (-4, -7), (20, -22)])], _through(20)),
     "exchanger": Symbol(
         [_circle(HOT), Shape([(-20, 0), (-11, 0), (-5, -9), (5, 9), (11, 0), (20, 0)])],
         _through(20, hot_inlet=Port(0, -20, UP), hot_outlet=Port(0, 20, DOWN)),
