@@ -42,7 +42,7 @@ nav:
       - units/expander.md
       - units/costing.md
   - Reference:
-      - reference.md
+      - Case-file keys: reference.md
       - input.md
       - validation.md
       - performance.md

@@ -3,10 +3,8 @@
 import os
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from itertools import count
 
-from ..errors import InputError
 from ..physics import gases
 from ..plant.plant import Plant
 from ..plant.unit import Figures
@@ -14,47 +12,42 @@ from ..reading.conversions import conversion
 from ..reading.files import Document, plain_data
 from ..reading.quantities import read_number, split, written
 from ..reading.settings import Setting
-from ..reading.table import is_decision, tidy
+from ..reading.table import tidy
 
 FIGURES = 10
 
 
-def _spelling(table: Document, name: str) -> str | None:
-    """How the case wrote a key, or a gas."""
-    if found := name if name in table else next((key for key in table if tidy(key) == tidy(name)), None):
-        return found
-    with suppress(InputError):
-        return gases.find(name, table)
-    return None
+def _spelling(table: Document, key: str) -> str | None:
+    """How the case wrote it."""
+    return key if key in table else next((each for each in table if tidy(each) == tidy(key)), None)
 
 
-def _inside(table: Document, *path: str) -> Document:
-    """Tables that the case leaves out, such as an exchanger's duty, are added."""
-    for name in path:
-        inner = table.setdefault(_spelling(table, name) or name, {})
-        assert isinstance(inner, dict)
-        table = inner
-    return table
+def _inside(table: Document, key: str) -> Document:
+    """One that the case leaves out, such as an exchanger's duty, is added."""
+    inner = table.setdefault(_spelling(table, key) or key, {})
+    assert isinstance(inner, dict)
+    return inner
 
 
 def _bounds(case: Document, plant: Plant, key: str) -> Document:
-    """The table in which a decision is written."""
-    unit, *path = key.split(".")
-    table = _inside(
-        case, "parameters" if plant.form == "design" else "units" if plant.units[unit].inlets else "feeds", unit
-    )
-    if path[0].endswith("permeance"):
-        path[0] = "permeance"
-        if not (_spelling(table, "permeance") and _spelling(_inside(table, "permeance"), path[1])):
-            path[0] = "permeability"
-    return _inside(table, *path)
+    """The table in which a decision is written. Its gas may be under another name there."""
+    unit, first, *rest = key.split(".")
+    group = "parameters" if plant.form == "design" else "units" if plant.units[unit].inlets else "feeds"
+    table = _inside(_inside(case, group), unit)
+    if first.endswith("permeance"):
+        given = _spelling(table, "permeance") and gases.find(rest[0], _inside(table, "permeance"))
+        first = "permeance" if given else "permeability"
+    table = _inside(table, first)
+    for name in rest:
+        table = _inside(table, (first != "fractions" and name in plant.gases and gases.find(name, table)) or name)
+    return table
 
 
 def _start(value: float, setting: Setting, bounds: Document) -> str | float:
     """In the unit of its upper bound, which may be one of permeability, or of mass."""
     if setting.kind in ("share", "fraction", "number"):
         return float(f"{value:.{FIGURES}g}")
-    if not (key := _spelling(bounds, "max") if is_decision(bounds) else None):
+    if not (key := _spelling(bounds, "max")):
         return written(value, setting.kind, FIGURES)
     number, unit = split(bounds[key], key)
     if (found := conversion(unit, key)) and found.offset and not setting.kind.endswith("difference"):
@@ -66,9 +59,7 @@ def _resolve_materials(case: Document, plant: Plant) -> None:
     """So that it names the same files wherever it is saved."""
     holders = [case] if plant.form == "module" else [_inside(case, "units")] if plant.form == "flowsheet" else []
     for table in (table for holder in holders for table in holder.values() if isinstance(table, dict)):
-        if (key := next((each for each in table if tidy(each) == "material"), None)) and str(
-            table[key]
-        ).lower().endswith(".toml"):
+        if (key := _spelling(table, "material")) and str(table[key]).lower().endswith(".toml"):
             table[key] = os.path.realpath(plant.folder / str(table[key]))
 
 
@@ -90,14 +81,13 @@ def started(plant: Plant, values: Mapping[str, float], units: Mapping[str, Figur
     `units` are the figures that the solution has for each.
     """
     case = plain_data(plant.case)
-    if plant.prices and "prices" not in map(tidy, case):  # the objective asked for them
+    if plant.prices and not _spelling(case, "prices"):  # the objective asked for them
         case["prices"] = {}
     _resolve_materials(case, plant)
     for key, setting in plant.decisions.items():
         if key in values:
             bounds = _bounds(case, plant, key)
-            name = next((each for each in bounds if tidy(each) == "start"), "start")
-            bounds[name] = _start(setting.clip(float(values[key])), setting, bounds)
+            bounds[_spelling(bounds, "start") or "start"] = _start(setting.clip(float(values[key])), setting, bounds)
     for name, figures in (units or {}).items():
         if plant.form == "flowsheet" and isinstance(pressure := figures.get("let_down_to_Pa"), float):
             _add_valve(case, plant, name, pressure)

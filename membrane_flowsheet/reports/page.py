@@ -4,6 +4,7 @@ import base64
 import gzip
 import hashlib
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from importlib.resources import files
@@ -41,7 +42,7 @@ def template(name: str) -> jinja2.Template:
     """Whatever is put into one is escaped, unless it is `Markup`."""
     loader = jinja2.FunctionLoader(_source)
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.globals |= {"figure": figure, "unit_apart": unit_apart, "most_rows": MOST_ROWS, "zip": zip}
+    environment.globals |= {"figure": figure, "unit_apart": unit_apart, "most_rows": MOST_ROWS}
     return environment.get_template(name)
 
 
@@ -50,9 +51,9 @@ def diagrams(points: Iterable[Result], subject: Subject) -> list[Scene]:
 
 
 def _short(value: object) -> object:
-    """As JSON's types, with six figures, and without what is empty. Of a very long series, every nth point is kept."""
+    """As JSON's types, to seven figures, without what is empty. Of a very long series, every nth point is kept."""
     if isinstance(value, float):
-        return int(rounded) if (rounded := float(f"{value:.6g}")).is_integer() and abs(rounded) < 1e9 else rounded
+        return int(rounded) if (rounded := float(f"{value:.7g}")).is_integer() and abs(rounded) < 1e9 else rounded
     if isinstance(value, tuple) and hasattr(value, "_asdict"):
         return {key: _short(each) for key, each in value._asdict().items() if each}
     if isinstance(value, list | tuple):
@@ -76,7 +77,7 @@ def _for_script(charts: Iterable[Chart]) -> list[dict[str, str]]:
     return found
 
 
-def case_text(point: Result) -> str:
+def _case_text(point: Result) -> str:
     """Empty where an old result's case can no longer be read."""
     try:
         text = tomli_w.dumps(plain_data(point.case))
@@ -100,11 +101,8 @@ def _designs(subject: Subject) -> Iterator[dict[str, object]]:
             "diagram": Markup(as_svg(scene)),
             "tall": scene.height > max(750, 0.9 * scene.width),
             "unpriced": "purity" in point.metrics and "cost_USD_per_t" not in point.metrics,
-            "case": case_text(point),
-            "file": "-".join(
-                "".join(c if c.isalnum() else " " for c in f"{label[:60]} {place.partition(' of')[0]}").lower().split()
-            )
-            or "case",
+            "case": _case_text(point),
+            "file": "-".join(re.findall(r"\w+", f"{label[:60]} {place.partition(' of')[0]}".lower())) or "case",
             "holds": holds(point.data, units),
             "tables": [*point_tables(point.data, units)],
             "charts": _for_script([*parts, *profiles]),
@@ -126,7 +124,7 @@ def _record(label: str, member: Member) -> dict[str, str]:
 
 
 def _packed(designs: list[dict[str, object]], first: int | None) -> str:
-    """The HTML of each, as gzipped JSON in base64. They are much alike, so this is a seventh of the size."""
+    """The HTML of each, as gzipped JSON in base64. They are much alike, so this is far smaller."""
     macro = vars(template("design.html").module)["design"]
     text = json.dumps([str(macro(design, i == first, True)) for i, design in enumerate(designs)])
     return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
