@@ -7,6 +7,10 @@ from xml.etree import ElementTree
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import TextPath
 
+from membrane_flowsheet.reports.diagram.scene import as_svg
+from membrane_flowsheet.reports.page import diagrams
+from membrane_flowsheet.reports.subject import subject_of
+
 SVG = "{http://www.w3.org/2000/svg}"
 
 
@@ -90,12 +94,18 @@ class Diagram:
 
 def assert_legible(svg, connections):
     """Nothing overlaps, and each stream's line runs from the symbol of its source to that of its target."""
-    drawn = Diagram(svg)
-    assert [*drawn.faults()] == []
-    assert drawn.marks.keys() == connections.keys() and len(drawn.lines) == len(connections)
+    found = Diagram(svg)
+    assert [*found.faults()] == []
+    assert found.marks.keys() == connections.keys() and len(found.lines) == len(connections)
     for name, ends in connections.items():
-        line = drawn.line_of(name)
+        line = found.line_of(name)
         for point, end in ((line[0], ends["from"]), (line[-1], ends["to"])):
-            touched = [unit for unit, box in drawn.symbols.items() if overlap((*point, *point), _grown(box, 0.5))]
-            assert touched == ([end[0]] if end and end[0] in drawn.symbols else []), name
-    return drawn
+            touched = [unit for unit, box in found.symbols.items() if overlap((*point, *point), _grown(box, 0.5))]
+            assert touched == ([end[0]] if end and end[0] in found.symbols else []), name
+    return found
+
+
+def drawn(result, units="case"):
+    """A result's diagram, which must be legible."""
+    [scene] = diagrams([result], subject_of(result, units))
+    return assert_legible(as_svg(scene), result.to_dict()["connections"])

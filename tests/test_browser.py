@@ -125,7 +125,8 @@ def test_on_paper_nothing_is_cut_off_and_no_control_shows(opened, fronts):
 
 
 def test_a_design_of_a_synthesis_is_chosen_by_its_row(opened):
-    found = mf.synthesise(starter("synthesis"), designs=2, overrides={"max_stages": 2, "recovery": 0.9}, workers=1)
+    other = {"synthesis.membranes.other.permeance": {"CO2": "90 GPU", "CH4": "3 GPU"}}
+    found = mf.synthesise(starter("synthesis"), overrides={"max_stages": 1, "recovery": 0.7, **other}, workers=1)
     page = opened(found)
     before = page.locator("#design .diagram").text_content()
     page.locator("#choosing tr[data-choice='1']").first.click()

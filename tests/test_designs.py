@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import sequential
+from geometry import drawn
 from helpers import assert_balanced, flows, fractions
 from pyomo.network import Arc
 from pytest import approx
@@ -126,9 +127,10 @@ def test_a_purity_out_of_reach_says_what_can_be_reached():
         mf.optimise("pc1", overrides={"purity": 0.999})
 
 
-@pytest.mark.parametrize("design", [*EXPECTED, "polymer"])
-def test_each_simulates_from_a_cold_start(design):
-    data = mf.simulate(design).to_dict()
+@pytest.mark.parametrize("design", [*EXPECTED, "pc7", "polymer"])
+def test_each_simulates_from_a_cold_start_and_no_label_of_its_diagram_overlaps(design):
+    data = (result := mf.simulate(design)).to_dict()
+    assert max(drawn(result, units).width for units in ("case", "us")) <= 1500
     assert data["metrics"]["purity"] >= 0.95 - 1e-8
     assert_balanced(data)
 

@@ -3,13 +3,14 @@
 import re
 
 import pytest
-from geometry import Diagram, assert_legible
+from geometry import Diagram, assert_legible, drawn
 from helpers import module, starter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import membrane_flowsheet as mf
 from membrane_flowsheet.cases.starter_files import starters
+from membrane_flowsheet.designs.carbon_capture import DESIGNS
 from membrane_flowsheet.reports.diagram.drawing import scenes
 from membrane_flowsheet.reports.diagram.scene import as_svg
 from membrane_flowsheet.reports.diagram.sheet import Sheet, Words
@@ -28,14 +29,9 @@ PORTS = {
 }
 
 
-def drawn(result, units="case"):
-    [scene] = diagrams([result], subject_of(result, units))
-    return assert_legible(as_svg(scene), result.to_dict()["connections"])
-
-
-@pytest.mark.parametrize("name", [name for name in starters() if name != "synthesis"])
-def test_no_label_overlaps_another_in_a_starter_or_a_ready_design(name):
-    """The synthesis starter's designs are measured where they are found."""
+@pytest.mark.parametrize("name", [name for name in starters() if name not in ("synthesis", *DESIGNS)])
+def test_no_label_overlaps_another_in_a_starter(name):
+    """The ready designs, and those of the synthesis starter, are measured in the tests that solve them."""
     areas = {f"step{i}.area.start": area for i, area in ((1, "5.2e5 m2"), (2, "1.9e6 m2"), (3, "1400 m2"))}
     result = mf.simulate(starter(name), overrides=areas if name == "air-sweep-capture" else {})
     for units in ("case", "us"):
