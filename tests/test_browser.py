@@ -11,6 +11,8 @@ from helpers import ROOT, module, starter
 from pytest import approx
 
 import membrane_flowsheet as mf
+from membrane_flowsheet.reports.page import page as report
+from membrane_flowsheet.reports.subject import subject_of
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 pytestmark = pytest.mark.skipif(
@@ -40,9 +42,9 @@ def opened(browser, tmp_path):
     context, logged, asked, own = browser.new_context(offline=True, viewport={"width": 1300, "height": 900}), [], [], []
     context.set_default_timeout(20_000)
 
-    def open_report(result, **options):
-        mf.save(result, tmp_path / "out", **options)
-        own.append((tmp_path / "out/report.html").rename(tmp_path / f"sent {len(own)}.html").as_uri())
+    def open_report(result, units="case"):
+        (path := tmp_path / f"sent {len(own)}.html").write_text(report(subject_of(result, units)), encoding="utf-8")
+        own.append(path.as_uri())
         page = context.new_page()
         for event in ("console", "pageerror", "dialog"):
             page.on(event, lambda message: logged.append(str(message)))

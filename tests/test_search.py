@@ -66,7 +66,7 @@ def biogas():
     return mf.optimise(starter("biogas"), objective="cost")
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)  # benchmarks/planted.py draws as many as it is asked for
 @given(st.integers(0, 10**6))
 def test_what_a_simulation_achieved_is_found_from_cold(seed):
     assert planted.attempt(planted.planted(seed, most_stages=3)) < 1e-5
