@@ -1,15 +1,16 @@
 """A case again, with a solution's decisions as its start values."""
 
 import os
-import re
 from collections.abc import Mapping
 from itertools import count
 
 from ..physics import gases
 from ..plant.plant import Plant
 from ..plant.unit import Figures
+from ..process.wiring import ends_of
 from ..reading.conversions import conversion
 from ..reading.files import Document, plain_data
+from ..reading.materials import is_material_file
 from ..reading.quantities import read_number, split, written
 from ..reading.settings import Setting
 from ..reading.table import tidy
@@ -59,7 +60,7 @@ def _resolve_materials(case: Document, plant: Plant) -> None:
     """So that it names the same files wherever it is saved."""
     holders = [case] if plant.form == "module" else [_inside(case, "units")] if plant.form == "flowsheet" else []
     for table in (table for holder in holders for table in holder.values() if isinstance(table, dict)):
-        if (key := _spelling(table, "material")) and str(table[key]).lower().endswith(".toml"):
+        if (key := _spelling(table, "material")) and is_material_file(table[key]):
             table[key] = os.path.realpath(plant.folder / str(table[key]))
 
 
@@ -71,7 +72,7 @@ def _add_valve(case: Document, plant: Plant, mixer: str, pressure: float) -> Non
     )
     low, start, high = (written(factor * pressure, "pressure", FIGURES) for factor in (0.5, 1, 2))
     units[valve] = {"type": "valve", "outlet_pressure": {"min": low, "max": high, "start": start}}
-    target = re.split("->|→", str(streams[outlet]))[1].strip()
+    target = ends_of(streams[outlet])[1]
     streams |= {valve: f"{mixer} -> {valve}", outlet: f"{valve} -> {target}"}
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..reading.files import read_toml
+from ..reading.materials import is_material_file
 from ..reading.table import mapping, tidy
 from .case import Case
 from .ranges import Axis, Values
@@ -18,7 +19,7 @@ def _files(case: Case) -> dict[str, list[str]]:
         mapping(top["units"], "units") if "units" in top else {"membrane": top.get("membrane", {})}
     ).items():
         name = next((str(value) for key, value in mapping(table, unit).items() if tidy(key) == "material"), "")
-        if name.lower().endswith(".toml"):
+        if is_material_file(name):
             found.setdefault(name, []).append(unit)
     return found
 

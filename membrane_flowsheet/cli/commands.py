@@ -85,7 +85,8 @@ def _report(a: Namespace) -> Output:
     text = _presented(labelled if others else only, a)
     if not a.out:
         print("Add --out DIR for the HTML report and the files.", file=sys.stderr)
-    return {path: result.to_dict() for path, result in results.items()} if others else only.to_dict(), text, 0
+    documents = {path: result.to_dict() for path, result in results.items()} if a.json else {}
+    return documents if others else documents.get(a.paths[0], {}), text, 0
 
 
 def _run_study(a: Namespace) -> Output:
@@ -101,7 +102,7 @@ def _run_study(a: Namespace) -> Output:
     statuses = {each.status for each in (result.values() if isinstance(result, Mapping) else [result])}
     # A sweep is meant to cross into what is impossible, and a synthesis to stop at its time limit.
     failed = "failed" in statuses or ("incomplete" in statuses and a.run not in ("sweep", "synthesise"))
-    return result.to_dict(), text, INTERRUPTED if interrupted else int(failed)
+    return result.to_dict() if a.json else {}, text, INTERRUPTED if interrupted else int(failed)
 
 
 def _new(a: Namespace) -> Output:

@@ -14,9 +14,10 @@ from ..errors import InputError, suggest
 from ..plant.drawing import Outlet, Quantity, checked
 from ..plant.plant import Plant
 from ..reading.files import Document, plain_data, prepare, read_toml, write
+from ..reading.materials import is_material_file
 from ..reading.table import Table, mapping, switch, tidy
 from .basis import FLOWSHEET_KEYS, SHARED_KEYS, empty_plant
-from .wiring import LEAVES, OPEN, read_flowsheet
+from .wiring import LEAVES, OPEN, ends_of, read_flowsheet
 
 
 @checked
@@ -158,7 +159,7 @@ class Process(Equipment, Displayed):
             p._tables["properties"] = tidied(model if isinstance(model, Mapping) else {"model": model})
         _move_materials(p._tables, path.parent.joinpath)
         for name, text in mapping(document["streams"], "streams").items():
-            source, target = (end.strip() for end in str(text).replace("→", "->").split("->"))
+            source, target = ends_of(text)
             p._streams[name] = source, None if target == LEAVES else target
         listed = document.get("targets", [])
         p._targets = [tidied(target) for target in (listed if isinstance(listed, list) else [listed])]
@@ -181,7 +182,7 @@ def plant_so_far(process: Process) -> Plant:
 def _move_materials(document: Mapping[str, object], moved: Callable[[str], str | Path]) -> None:
     """A case file names a material file from its own folder, and a `Process` from the working one."""
     for table in mapping(document["units"], "units").values():
-        if isinstance(table, dict) and str(table.get("material")).lower().endswith(".toml"):
+        if isinstance(table, dict) and is_material_file(table.get("material")):
             table["material"] = Path(moved(table["material"])).as_posix()
 
 

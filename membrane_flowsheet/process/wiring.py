@@ -61,13 +61,18 @@ def _end(text: str, stream: str, kinds: Kinds, leaving: bool) -> End:
     return name, f"{port} {stream}" if port == kind.many else port
 
 
+def ends_of(text: object) -> list[str]:
+    """The source and the target, if a stream is written as it should be."""
+    return [end.strip() for end in re.split("->|→", text)] if isinstance(text, str) else []
+
+
 def _streams(texts: Mapping[str, object], kinds: Kinds) -> dict[str, Stream]:
     streams, used = {}, dict[End, str]()
     for name, text in texts.items():
-        ends = re.split(r"->|→", text) if isinstance(text, str) else []
+        ends = ends_of(text)
         if len(ends) != 2:
             raise InputError(f'streams.{name}: {text!r} is not "source -> target". A product goes to "{LEAVES}".')
-        target = None if ends[1].strip() == LEAVES else _end(ends[1], name, kinds, False)
+        target = None if ends[1] == LEAVES else _end(ends[1], name, kinds, False)
         streams[name] = stream = Stream(_end(ends[0], name, kinds, True), target)
         for end, mend in ((stream.source, "splitter"), (stream.target, "mixer")):
             if end and used.setdefault(end, name) != name:

@@ -104,9 +104,14 @@ def _merged(table: Table, base: Material) -> tuple[Material, dict[str, Setting]]
     return replace(base, permeances=permeances), decisions
 
 
+def is_material_file(material: object) -> bool:
+    """Any other is a name in the library."""
+    return str(material).lower().endswith(".toml")
+
+
 def _named(table: Table, model: str) -> Material:
     name, field = str(table.get("material")), table.field("material")
-    if not name.lower().endswith(".toml"):
+    if not is_material_file(name):
         material = LIBRARY[choice(name, field, LIBRARY, ALIASES)]
         table.notes.append(f"{field}: {name} is from {material.source}. We assume: {material.assumptions}.")
         return material

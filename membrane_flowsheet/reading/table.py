@@ -110,23 +110,15 @@ class Table:
         if not self.free:
             raise InputError(f"{field}: a single module has no decisions. Give one value, or write it as a flowsheet.")
         bounds, size = self.inner(given, field, BOUNDS), kind in SIZE_KINDS
+        may_be_zero = {"min": zero or size, "max": zero, "start": zero or kind == "power"}
         found = {
-            end: quantity(
-                bounds.get(end),
-                kind,
-                bounds.field(end),
-                self.notes,
-                molar_mass,
-                zero or (size and end in ("min", *["start"] * (kind == "power"))),
-            )
+            end: quantity(bounds.get(end), kind, bounds.field(end), self.notes, molar_mass, may_be_zero[end])
             for end in BOUNDS
             if end in bounds or not (size or end == "start")
         }
         low, high = found.get("min", 0.0), found.get("max", math.inf)
-        start = found.get("start", low)
-        if low > high or not low - 1e-9 * abs(low) <= start <= high + 1e-9 * abs(
-            high
-        ):  # a start may be a bound, rounded
+        start = found.get("start", low)  # it may be a bound, rounded
+        if low > high or not low - 1e-9 * abs(low) <= start <= high + 1e-9 * abs(high):
             raise InputError(f"{field}: {dict(given)} is out of order. It needs min <= start <= max.")
         return Setting(name, kind, low, high, min(max(start, low), high) if low < high and "start" in found else None)
 

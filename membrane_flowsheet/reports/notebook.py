@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from markupsafe import Markup
 
 from ..errors import InputError
+from ..plant.plant import Plant
 from ..process.builder import Process, plant_so_far
 from ..reading.table import choice, is_decision, mapping
 from ..studies.results import Outcome
@@ -12,8 +13,8 @@ from .answer import sentence, title
 from .charts.figures import Picture, chart_figure, scene_figure
 from .charts.studies import all_charts
 from .diagram.drawing import scenes
-from .diagram.scene import Scene, as_svg
-from .diagram.sheet import solved, unsolved
+from .diagram.scene import as_svg
+from .diagram.sheet import Sheet, solved, unsolved
 from .page import template
 from .point_tables import kind_of
 from .subject import Subject, subject_of
@@ -23,11 +24,11 @@ from .tables import all_tables
 UNFOLDED = ("Result, side", "Streams", "Points", "Designs", "Estimates", "Units and feeds", "Targets", "Tests")
 
 
-def _scene(shown: Process | Subject) -> Scene | None:
+def _sheet(shown: Plant | Subject) -> Sheet | None:
     """Among several designs, that of the best."""
-    if isinstance(shown, Process):
-        return scenes([unsolved(plant)])[0] if (plant := plant_so_far(shown)).streams else None
-    return scenes([solved(shown.answer[1].data, shown.units)])[0] if shown.answer else None
+    if isinstance(shown, Plant):
+        return unsolved(shown) if shown.streams else None
+    return solved(shown.answer[1].data, shown.units) if shown.answer else None
 
 
 def _written(value: object) -> str:
@@ -45,8 +46,7 @@ def _settings(table: object, *others: str) -> str:
     return "; ".join(f"{key}: {_written(value)}" for key, value in mapping(table, "").items() if key not in others)
 
 
-def _process_tables(process: Process) -> Iterator[Table]:
-    case = plant_so_far(process).case
+def _process_tables(case: Mapping[str, object]) -> Iterator[Table]:
     units = {**mapping(case["feeds"], ""), **mapping(case["units"], "")}
     rows = [
         [
@@ -63,26 +63,25 @@ def _process_tables(process: Process) -> Iterator[Table]:
 
 
 def html(given: Outcome | Process) -> str:
-    if isinstance(given, Process):
-        shown: Process | Subject = given
-        words, tables = {"title": given.name}, [*_process_tables(given)]
+    shown = plant_so_far(given) if isinstance(given, Process) else subject_of(given)
+    if isinstance(shown, Plant):
+        words, tables = {"title": shown.name}, [*_process_tables(shown.case)]
     else:
-        shown = subject_of(given)
         words, tables = {"title": title(shown), "answer": sentence(shown)}, all_tables(shown)
-    scene = _scene(shown)
+    sheet = _sheet(shown)
     return template("notebook.html").render(
         words,
         warnings=shown.warnings if isinstance(shown, Subject) else [],
-        diagram=Markup(as_svg(scene)) if scene else "",
+        diagram=Markup(as_svg(scenes([sheet])[0])) if sheet else "",
         tables=tables,
         unfolded=[table.title for table in tables if table.title.startswith(UNFOLDED)],
     )
 
 
 def plot(given: Outcome | Process, name: str | None, units: str) -> Picture:
-    shown = given if isinstance(given, Process) else subject_of(given, units)
-    charts, scene = all_charts(shown) if isinstance(shown, Subject) else {}, _scene(shown)
-    if not (names := [*charts, *["diagram"] * bool(scene)]):
+    shown = plant_so_far(given) if isinstance(given, Process) else subject_of(given, units)
+    charts, sheet = all_charts(shown) if isinstance(shown, Subject) else {}, _sheet(shown)
+    if not (names := [*charts, *["diagram"] * bool(sheet)]):
         raise InputError(f"{given!r} has nothing to plot.")
     name = choice(str(name or names[0]).removesuffix(".png"), "chart", names)
-    return scene_figure(scene) if scene and name == "diagram" else chart_figure(charts[name])
+    return scene_figure(scenes([sheet])[0]) if sheet and name == "diagram" else chart_figure(charts[name])

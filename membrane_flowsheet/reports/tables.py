@@ -1,6 +1,6 @@
 """The tables of a whole study, and those that set several side by side."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 
 from ..errors import InputError
@@ -9,7 +9,7 @@ from ..studies.documents import FeedData, Pattern, Residual
 from ..studies.results import Check, Fit, Front, Sweep, Synthesis
 from .answer import sentence, title
 from .point_tables import feeds_table, figures, holds, point_tables
-from .subject import Subject
+from .subject import Member, Subject
 from .table import Cell, Table, as_lines, figure, listed, tabled, unit_apart
 from .units import Scale, Units, is_difference, scale_of
 
@@ -126,25 +126,26 @@ def side_by_side(subject: Subject) -> Iterator[Table]:
         yield Table("Estimates, side by side", ["quantity", "gas", *fits], rows)
 
 
+def _own(member: Member, subject: Subject) -> Iterator[Table]:
+    if isinstance(member, Front):
+        yield from _front(member, subject)
+    elif isinstance(member, Synthesis):
+        yield from _synthesis(member, subject)
+    elif isinstance(member, Sweep):
+        yield from _sweep(member, subject.units)
+    elif isinstance(member, Fit):
+        yield from _fit(member, subject.units)
+    elif isinstance(member, Check):
+        checks = member.data["checks"]
+        columns = {key: {name: each.get(key) for name, each in checks.items()} for key in ("found", "exact")}
+        yield listed("Tests", "test", columns, subject.units)
+
+
 def study_tables(subject: Subject) -> Iterator[Table]:
     """What is said of the studies as wholes. A single design has none of these."""
     yield from side_by_side(subject)
     for label, member in subject.members.items():
-        own: Sequence[Table] = ()
-        if isinstance(member, Check):
-            own = [
-                listed(
-                    "Tests",
-                    "test",
-                    {k: {n: c.get(k) for n, c in member.data["checks"].items()} for k in ("found", "exact")},
-                    subject.units,
-                )
-            ]
-        elif isinstance(member, Fit | Sweep):
-            own = [*(_fit(member, subject.units) if isinstance(member, Fit) else _sweep(member, subject.units))]
-        elif isinstance(member, Front | Synthesis):
-            own = [*(_front(member, subject) if isinstance(member, Front) else _synthesis(member, subject))]
-        yield from (table._replace(title=subject.titled(label, table.title)) for table in own)
+        yield from (table._replace(title=subject.titled(label, table.title)) for table in _own(member, subject))
 
 
 def all_tables(subject: Subject) -> list[Table]:

@@ -1,6 +1,5 @@
 """Whether a document from a file has the shape that `documents` declares, and whether its parts agree."""
 
-import math
 import types
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
@@ -37,7 +36,7 @@ def _has(table: Iterable[str], keys: Iterable[str], field: str) -> None:
 
 def _is(value: object, kind: object) -> bool:
     if kind is float:
-        return isinstance(value, int | float) and abs(value) < 1e300 and math.isfinite(value)
+        return isinstance(value, int | float) and abs(value) < 1e300
     return isinstance(kind, type) and isinstance(value, kind)
 
 

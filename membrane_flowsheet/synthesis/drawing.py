@@ -1,6 +1,5 @@
 """A layout, written out as an ordinary flowsheet."""
 
-import os
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -145,8 +144,6 @@ class _Drawing(Process):
             )
         if first != name and chosen.decided:
             keys["permeance"] = keys["permeance"] | {j: {"same_as": f"{first}.permeance.{j}"} for j in chosen.decided}
-        if str(keys.get("material")).lower().endswith(".toml"):  # so that the case can be saved anywhere
-            keys["material"] = os.path.realpath(self.brief.folder / keys["material"])
         below = chosen.permeate_pressure
         if self.brief.under_vacuum(stage.role.membrane) and not (
             stage.pumps and self.brief.can_pump(stage.role.membrane)
