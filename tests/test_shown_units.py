@@ -13,7 +13,7 @@ import membrane_flowsheet as mf
 from membrane_flowsheet.cli import main
 from membrane_flowsheet.reports.point_tables import holds
 from membrane_flowsheet.reports.subject import subject_of
-from membrane_flowsheet.reports.table import amount, figure
+from membrane_flowsheet.reports.table import amount, figure, listed, tabled
 from membrane_flowsheet.reports.tables import all_tables, varied
 from membrane_flowsheet.reports.units import units_for
 from membrane_flowsheet.studies.results import Sweep
@@ -130,6 +130,15 @@ def test_what_a_sweep_varies_is_converted_only_on_request():
     sweep = mf.sweep(module(area="5 m2"), {"feed.temperature": "10, 30 degC"}, workers=1)
     assert [row["feed.temperature [degC]"] for row in tables(sweep)["Points"]] == [10, 30]
     assert [row["feed.temperature [°F]"] for row in tables(sweep, "us")["Points"]] == approx([50, 86])
+
+
+def test_a_small_figure_is_not_taken_for_zero_beside_a_large_one():
+    units = units_for("si", {}, {"power": 7e8})
+    plants = {"large": {"power_W": 7e8, "heat_W": 1e-3}, "small": {"power_W": 74.0, "heat_W": 0.0}}
+    assert listed("", "", plants, units).rows == [["power", 700, approx(74e-6), "MW"], ["heat", 0, 0, "MW"]]
+    assert tabled("", plants.values(), units).rows == [[700, 0], [approx(74e-6), 0]]
+    parts = {"metal_USD_per_t": 4e6, "cooler_USD_per_t": 0.65, "heater_USD_per_t": 1e-32}
+    assert tabled("", [parts], units).rows == [[4e6, 0.65, 0]]
 
 
 def test_the_flag_leaves_json_and_csv_in_si(tmp_path, capsys):

@@ -116,7 +116,10 @@ def _equipment(data: PointData, units: Units) -> Iterator[Table]:
         noise = NOISE * max(map(abs, data.get("power_breakdown_W", {}).values()), default=0)
         idle = [k for k in ("heating_W", "chilling_W") if all(number(u, k) <= noise for u in data["units"].values())]
         rows = (
-            {"unit": name} | unit | {"type": kind_of(unit).replace("_", " ")} for name, unit in data["units"].items()
+            {"unit": name}
+            | {key: 0.0 if key.endswith("_W") and abs(number(unit, key)) < noise else x for key, x in unit.items()}
+            | {"type": kind_of(unit).replace("_", " ")}
+            for name, unit in data["units"].items()
         )
         yield tabled("Units", rows, units, [key for key in UNIT_KEYS if key not in idle])
         return

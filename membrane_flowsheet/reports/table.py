@@ -48,25 +48,23 @@ def amount(key: str, value: float, units: Units, digits: int = 4) -> str:
     return f"{figure(100.0 * value, min(max(digits, nines + 2), 8))}%"
 
 
-def _netted(key: str) -> str:
-    """Powers and costs have parts that vanish, and a solver leaves a trace of those."""
-    return next((ending for ending in ("_W", "_USD_per_t") if key.endswith(ending)), "")
-
-
-def _converted(rows: Sequence[Mapping[str, object]], units: Units) -> list[dict[str, Cell]]:
-    largest: dict[str, float] = {}
-    for key, value in (item for row in rows for item in row.items()):
-        if isinstance(value, float) and (ending := _netted(key)):
-            largest[ending] = max(largest.get(ending, 0), abs(value))
+def _converted(figures: Mapping[str, object], units: Units) -> dict[str, Cell]:
+    """Powers and costs have parts that vanish. What a solver leaves of those is judged within the one result."""
+    floors = {
+        ending: share
+        * max((abs(x) for key, x in figures.items() if key.endswith(ending) and isinstance(x, float)), default=0)
+        for ending, share in (("_W", NOISE), ("_USD_per_t", 1e-9))
+    }
 
     def shown(key: str, value: object) -> Cell:
         if not isinstance(value, int | float):
             return None if value is None else str(value)
         if not named(key)[1]:
             return value
-        return 0.0 if abs(value) < NOISE * largest.get(_netted(key), 0) else units.of(key)(value)
+        vanishes = any(key.endswith(ending) and abs(value) < floor for ending, floor in floors.items())
+        return 0.0 if vanishes else units.of(key)(value)
 
-    return [{key: shown(key, value) for key, value in row.items()} for row in rows]
+    return {key: shown(key, value) for key, value in figures.items()}
 
 
 def tabled(title: str, rows: Iterable[Mapping[str, object]], units: Units, keys: Iterable[str] | None = None) -> Table:
@@ -74,13 +72,13 @@ def tabled(title: str, rows: Iterable[Mapping[str, object]], units: Units, keys:
     rows = list(rows)
     there = dict.fromkeys(key for row in rows for key in row)
     keys = [key for key in keys or there if key in there]
-    found = _converted([{key: row.get(key) for key in keys} for row in rows], units)
+    found = [_converted({key: row.get(key) for key in keys}, units) for row in rows]
     return Table(title, [*map(units.heading, keys)], [[*row.values()] for row in found])
 
 
 def listed(title: str, first: str, columns: Mapping[str, Mapping[str, object]], units: Units) -> Table:
     """With a row for each key, and a column for each of `columns`."""
-    found = _converted([*columns.values()], units)
+    found = [_converted(column, units) for column in columns.values()]
     keys = dict.fromkeys(key for column in found for key in column)
     rows = [[named(key)[0], *(column.get(key) for column in found), units.of(key).label] for key in keys]
     return Table(title, [first, *columns, "unit"], rows)
